@@ -1,0 +1,188 @@
+"""Work out the values of nodes on a table."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import patsy
+from patsy.categorical import _CategoricalBox
+from statsmodels.tools.sm_exceptions import ValueWarning
+
+from statsx._checks import warn
+from statsx._typing import BoolArray
+from statsx.formula.columns import (
+    GAP,
+    MISSING,
+    START,
+    Column,
+    check_not_numbers_as_text,
+    read_column,
+)
+from statsx.formula.namespace import Namespace
+from statsx.formula.nodes import Expression, Lag, Node, Trend, Variable
+from statsx.formula.table import Table
+
+_FILLS_MISSING = re.compile(
+    r"\b(fillna|isna|isnull|notna|notnull|isnan|nan_to_num|[fb]fill|interpolate)\("
+)
+_MAKES_MISSING = re.compile(r"\b(shift|diff|pct_change|rolling|expanding|ewm|where|mask|map|nan)\b")
+
+
+@dataclass(frozen=True, eq=False)
+class Categories(Column):
+    """The value of ``C(...)``."""
+
+    contrast: Any = None
+    levels: Any = None
+
+
+@dataclass(frozen=True, eq=False)
+class Transforms:
+    """Runs the code of expressions, with what stateful transforms learned in training.
+
+    patsy's transform objects cannot be saved, so the inputs that they learned from are kept
+    instead, and they learn again after loading.
+    """
+
+    namespace: Namespace
+    lessons: dict[Expression, tuple[Column, ...]] = field(default_factory=dict)
+
+    @cached_property
+    def _compiled(self) -> dict[Expression, Callable[[dict[str, Any]], Any]]:
+        return {}
+
+    def run(self, node: Expression, inputs: Sequence[Column]) -> Any:
+        try:
+            with np.errstate(all="ignore"):  # NaN and infinity are reported with their row
+                if node not in self._compiled:
+                    self._compiled[node] = self._compile(node)
+                return self._compiled[node](_placeholders(inputs))
+        except (patsy.PatsyError, ArithmeticError) as error:
+            for child, column in zip(node.inputs, inputs, strict=True):
+                if isinstance(child, Variable):
+                    check_not_numbers_as_text(column, child.name)
+            cause = error.__cause__ or error
+            raise ValueError(f"cannot evaluate {node.label!r} in the formula: {cause}") from cause
+
+    def _compile(self, node: Expression) -> Callable[[dict[str, Any]], Any]:
+        names = set(re.findall(r"\w+", node.code))
+        scope = {name: self.namespace[name] for name in names if name in self.namespace}
+        factor, state = patsy.EvalFactor(node.code), {}  # type: ignore[var-annotated]
+        for each_pass in range(
+            factor.memorize_passes_needed(state, patsy.EvalEnvironment([scope]))
+        ):
+            factor.memorize_chunk(state, each_pass, _placeholders(self.lessons[node]))
+            factor.memorize_finish(state, each_pass)
+        return lambda data: factor.eval(state, data)
+
+    def apply(self, node: Expression, inputs: Sequence[Column], absent: Any) -> Column:
+        """The expression's value; a row is absent where `absent` says so, or the value is NaN."""
+        rows = np.flatnonzero(absent == 0)
+        if not node.stateful:
+            column = _as_column(self.run(node, inputs), node, len(absent))
+        elif len(rows):  # splines refuse NaN
+            value = self.run(node, [each.take(rows) for each in inputs])
+            column = _as_column(value, node, len(rows)).take(np.cumsum(absent == 0) - 1)
+        else:
+            column = _as_column(self.run(node, self.lessons[node]), node, None).take(0 * absent)
+        return column.blank(absent > 0, absent)
+
+
+def _placeholders(inputs: Sequence[Column]) -> dict[str, Any]:
+    return {f"_{position}": column.to_pandas() for position, column in enumerate(inputs)}
+
+
+def _as_column(value: Any, node: Expression, length: int | None) -> Column:
+    box = value if isinstance(value, _CategoricalBox) else None
+    data = value if box is None else box.data
+    if np.ndim(data) not in (1, 2) or length not in (None, len(data)):
+        raise ValueError(f"{node.label!r} in the formula does not give one value for each row")
+    column = read_column(data, node.label)
+    if box is None:
+        return column
+    return Categories(column.values, column.absent, column.integer, box.contrast, box.levels)
+
+
+def inherited_absence(node: Expression, inputs: Sequence[Column], length: int) -> Any:
+    """A row without an input has no value, though NaN > 0 would give False."""
+    absent = np.zeros(length, np.int8)
+    for column in inputs:
+        absent = np.maximum(absent, column.absent)
+    return (
+        np.where(absent == MISSING, 0, absent).astype(np.int8)
+        if _FILLS_MISSING.search(node.code)
+        else absent
+    )
+
+
+class Evaluator:
+    """The values of nodes on every row of one table, each worked out once."""
+
+    def __init__(self, table: Table, transforms: Transforms, wanted: BoolArray) -> None:
+        self.table, self.transforms, self.wanted = table, transforms, wanted
+        self.values: dict[Node, Column] = {}
+
+    def __getitem__(self, node: Node) -> Column:
+        if node not in self.values:
+            self.values[node] = self._evaluate(node)
+        return self.values[node]
+
+    def absence(self, node: Node) -> Any:
+        """Why each row lacks the node, found without letting its transform learn."""
+        if isinstance(node, Expression) and node.stateful:
+            return inherited_absence(node, [self[child] for child in node.inputs], len(self.table))
+        return self[node].absent
+
+    def on_wanted_rows(self, node: Node) -> Column:
+        """As indexing, but a stateful transform sees only the wanted rows."""
+        if isinstance(node, Expression) and node.stateful and node not in self.values:
+            return self._expression(node, np.maximum(self.absence(node), ~self.wanted))
+        return self[node]
+
+    def _evaluate(self, node: Node) -> Column:
+        timeline = self.table.timeline
+        if isinstance(node, Variable):
+            return self.table.columns[node.name]
+        if isinstance(node, Trend):
+            return Column.of_numbers(timeline.periods + 1, integer=True)
+        if isinstance(node, Lag):
+            reason = np.where(timeline.age < node.periods, START, GAP)
+            return self[node.inner].take(timeline.source(node.periods), reason)
+        inputs = [self[child] for child in node.inputs]
+        return self._expression(node, inherited_absence(node, inputs, len(self.table)))
+
+    def _expression(self, node: Expression, absent: Any) -> Column:
+        inputs = [self[child] for child in node.inputs]
+        usable = self.wanted & (absent == 0)
+        if node.stateful:
+            for column in inputs:
+                self.check_finite(node.label, column, usable)
+            if node not in self.transforms.lessons:
+                if not usable.any():
+                    raise ValueError(f"no row is left for {node.label!r} to learn from")
+                rows = np.flatnonzero(usable)
+                self.transforms.lessons[node] = tuple(column.take(rows) for column in inputs)
+        column = self.transforms.apply(node, inputs, absent)
+        undefined = usable & ~column.present
+        if undefined.any() and not _MAKES_MISSING.search(node.code):
+            warn(
+                f"{node.label!r} is undefined in {undefined.sum():,} row(s), first at "
+                f"{self.table.describe(int(undefined.argmax()))}; they count as missing",
+                ValueWarning,
+            )
+        return replace(column, integer=column.integer or all(each.integer for each in inputs))
+
+    def check_finite(self, name: str, column: Column, rows: BoolArray) -> None:
+        if column.is_numeric and (infinite := np.isinf(column.values)).any():
+            infinite = infinite.reshape(len(rows), -1).any(axis=1) & rows
+            if infinite.any():
+                raise ValueError(
+                    f"{name!r} is infinite in {infinite.sum():,} row(s), first at "
+                    f"{self.table.describe(int(infinite.argmax()))} (the log of a zero?); mend "
+                    "those values, or set them to NaN to leave the rows out"
+                )

@@ -1,0 +1,182 @@
+"""Make scenarios: the periods after a sample, its own rows again, or the rows of new data."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from statsx._checks import check_integer, check_size
+from statsx._typing import IntArray
+from statsx.formula.columns import UNKNOWN, Column, read_column
+from statsx.formula.dates import read_times
+from statsx.formula.newdata import (
+    check_same_kind_of_time,
+    exog_columns,
+    read_new_table,
+    unknown_like,
+    up_to_last_chosen,
+)
+from statsx.formula.nodes import Expression, walk
+from statsx.formula.sample import Sample
+from statsx.formula.scenario import Scenario
+from statsx.formula.table import Table, as_frame, column_names, find_column
+from statsx.formula.timeline import Timeline
+
+
+def resimulation(sample: Sample) -> Scenario:
+    """The sample's own rows, given the observed responses of the rows that were left out."""
+    is_target = np.zeros(len(sample.table), bool)
+    is_target[sample.rows] = True
+    return Scenario(sample, sample.table, is_target)
+
+
+def simulation(sample: Sample, data: Any, groups: Any = None, time: Any = None) -> Scenario:
+    """The rows of a new frame (or exog array), but for those that must lend lags.
+
+    The responses may be left out of the frame. The caller then fills in the lending rows.
+    """
+    specification = sample.design.specification
+    if specification.formulas:
+        table = read_new_table(sample, data, None, groups, time, responses_needed=False)
+    else:
+        blank = np.full((len(data), len(specification.responses)), np.nan)
+        table = read_new_table(sample, blank, data if np.size(data) else None, groups, time)
+    lags = {lag for factor in specification.factors for _, lag in walk(factor.node) if lag}
+    is_target = np.ones(len(table), bool)
+    for lag in lags:
+        is_target &= table.timeline.source(lag) >= 0
+    if not is_target.any():
+        raise ValueError(f"too few rows: the model looks {specification.depth} periods back")
+    return Scenario(sample, table, is_target)
+
+
+def forecasting(sample: Sample, steps: int, exog: Any = None) -> Scenario:
+    """The `steps` periods after each group's last row, with future regressors from `exog`."""
+    steps = check_integer("steps", steps, 1)
+    past = _recent_past(sample)
+    ends, frame = past.timeline.ends, None
+    if exog is not None:
+        frame = _future_frame(sample, exog)
+        ends, order = _match_groups(frame, past.timeline, steps)
+        frame = frame.iloc[order]
+    check_size("the forecast", len(ends), steps, len(past.columns) + 4)
+    last, ahead = np.repeat(ends, steps), np.tile(np.arange(1, steps + 1), len(ends))
+    timeline = past.timeline.take(last)
+    timeline = replace(
+        timeline,
+        periods=timeline.periods + ahead,
+        times=timeline.clock.after(timeline.times, ahead),
+    )
+    if frame is not None and (times := _given_times(frame, timeline)) is not None:
+        timeline = _with_given_times(timeline, times)
+
+    columns = {}
+    for name, column in past.columns.items():
+        if frame is not None and name in column_names(frame) and name != timeline.time_name:
+            given = read_column(find_column(frame, name), name)
+            columns[name] = given.blank(~given.present, UNKNOWN)
+        else:
+            columns[name] = _implied(name, column, last, timeline)
+    future = Table(columns, timeline, past.index[last], np.arange(len(last)), len(last))
+    both = replace(
+        timeline,
+        groups=np.concatenate([past.timeline.groups, timeline.groups]),
+        periods=np.concatenate([past.timeline.periods, timeline.periods]),
+        times=past.timeline.times.append(timeline.times),
+    )
+    table, order = past.stack(future, both)
+    return Scenario(sample, table, order >= len(past))
+
+
+def _recent_past(sample: Sample) -> Table:
+    """The rows that a forecast may look back on."""
+    specification = sample.design.specification
+    rows = np.flatnonzero(up_to_last_chosen(sample))
+    factors = (*specification.responses, *specification.factors)
+    if not any(isinstance(node, Expression) for f in factors for node, _ in walk(f.node)):
+        groups = sample.table.timeline.groups[rows]  # plain lags reach no further than `depth`
+        rows = rows[
+            np.append(groups, [-1] * (specification.depth + 1))[specification.depth + 1 :] != groups
+        ]
+    return sample.table.take(rows)
+
+
+def _implied(name: str, column: Column, last: IntArray, timeline: Timeline) -> Column:
+    """The future of a column that exog does not give: known only for the groups and the time."""
+    if name == timeline.group_name:
+        return column.take(last)
+    if name == timeline.time_name:
+        return read_column(timeline.times, name)
+    return unknown_like(column, len(last))
+
+
+def _future_frame(sample: Sample, exog: Any) -> pd.DataFrame:
+    if sample.design.specification.formulas:
+        return as_frame(exog)
+    if isinstance(exog, pd.DataFrame) and sample.table.timeline.group_name in column_names(exog):
+        return exog
+    if np.ndim(exog) == 3:  # (groups, steps, columns)
+        exog = np.reshape(exog, (-1, np.shape(exog)[2]))
+    elif np.ndim(exog) == 1 and len(sample.table.columns) - len(sample.endog_names) > 1:
+        exog = np.reshape(exog, (1, -1))
+    return pd.DataFrame(exog_columns(sample, exog))
+
+
+def _given_times(frame: pd.DataFrame, timeline: Timeline) -> pd.Index | None:
+    name = timeline.time_name
+    if timeline.clock.unit == "row":
+        return None
+    if name in column_names(frame):
+        values = find_column(frame, name)
+    elif isinstance(frame.index, type(timeline.times)) and frame.index.dtype.kind in "MO":
+        values = frame.index
+    else:
+        return None
+    if pd.isna(values).any():
+        raise ValueError(f"time {name!r} is missing in exog")
+    return read_times(values, str(name))
+
+
+def _match_groups(frame: pd.DataFrame, past: Timeline, steps: int) -> tuple[IntArray, IntArray]:
+    """The last rows of the groups in `frame`, and the order of its rows by group and time."""
+    known = np.arange(len(past.ends))
+    if past.group_labels is not None and past.group_name in column_names(frame):
+        given = pd.Index(find_column(frame, past.group_name))
+        codes = past.group_labels[past.groups[past.ends]].get_indexer(given)
+        if (codes < 0).any():
+            raise ValueError(
+                f"exog has {past.group_name} {given[codes < 0][0]}, which the sample has not"
+            )
+        known = np.unique(codes)
+    elif len(frame) == steps * len(known):
+        codes = np.repeat(known, steps)
+    else:
+        each = f" for each group, and the column {past.group_name!r}" if past.is_panel else ""
+        raise ValueError(
+            f"exog has {len(frame):,} rows, but needs {steps}{each}: one for each step"
+        )
+    if (
+        past.is_panel
+        and past.group_name not in column_names(frame)
+        and past.time_name in column_names(frame)
+    ):
+        raise ValueError(f"exog needs the column {past.group_name!r}")
+    if (np.bincount(codes)[known] != steps).any():
+        raise ValueError(f"exog needs {steps} row(s) for each of its groups: one for each step")
+    times = _given_times(frame, past)
+    rank = np.arange(len(frame)) if times is None else pd.factorize(times, sort=True)[0]
+    return past.ends[known], np.lexsort((rank, codes))
+
+
+def _with_given_times(expected: Timeline, times: pd.Index) -> Timeline:
+    """Use the user's times, which know the holidays, if they are the periods that follow."""
+    given = replace(expected, times=times, clock=expected.clock.including(times))
+    check_same_kind_of_time(given, expected)
+    if (wrong := given.clock.periods(times, str(given.time_name)) != expected.periods).any():
+        row = int(wrong.argmax())
+        raise ValueError(
+            f"exog must hold the periods that follow the sample, but has {given.describe(row)} "
+            f"where {expected.describe(row)} was expected"
+        )
+    return given

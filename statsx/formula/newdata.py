@@ -1,0 +1,169 @@
+"""Read new rows with the names, time step, levels and transforms of the training data."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from statsx._typing import IntArray
+from statsx.formula.arrays import named_columns, read_arrays
+from statsx.formula.columns import UNKNOWN, Column
+from statsx.formula.nodes import Variable
+from statsx.formula.sample import Sample, as_response
+from statsx.formula.table import Table, as_frame, column_names, find_column, read_table
+from statsx.formula.timeline import Timeline, code_groups
+
+
+def unknown_like(column: Column, length: int) -> Column:
+    """A column of the same type whose values are not known."""
+    return column.take(np.full(length, -1), UNKNOWN)
+
+
+def match_names(
+    given: dict[str, Any], names: list[str], role: str, by_name: bool
+) -> dict[str, Any]:
+    """Give new columns the names of the training columns, by name or else by position."""
+    if by_name and all(name in given for name in names):
+        return {name: given[name] for name in names}
+    if len(given) != len(names) or (by_name and not given.keys().isdisjoint(names)):
+        raise ValueError(f"{role} needs the columns {names}, but has {list(given)}")
+    return dict(zip(names, given.values(), strict=True))
+
+
+def exog_columns(sample: Sample, exog: Any) -> dict[str, Any]:
+    """The columns of an exog array, under the names that they had in training."""
+    names = [name for name in sample.table.columns if name not in sample.endog_names]
+    given = {} if exog is None else named_columns(exog, "exog")
+    return match_names(given, names, "exog", isinstance(exog, pd.DataFrame))
+
+
+def read_new_table(
+    sample: Sample, data: Any, exog: Any, groups: Any, time: Any, *, responses_needed: bool = True
+) -> Table:
+    """A frame for a formula model, or endog and exog for an array model, as a Table."""
+    specification, timeline = sample.design.specification, sample.table.timeline
+    if specification.formulas:
+        if exog is not None:
+            raise ValueError("a formula model takes new rows as one frame, without exog=")
+        frame = as_frame(data)
+        present = column_names(frame)
+        columns = {
+            name: find_column(frame, name)
+            for name in sample.table.columns
+            if responses_needed or name in present or name not in specification.driven
+        }
+    else:
+        frame, left, _ = read_arrays(data, exog)
+        columns = match_names(left, sample.endog_names, "endog", isinstance(data, pd.DataFrame))
+        columns |= exog_columns(sample, exog)
+    if not timeline.is_panel and groups is not None:
+        raise ValueError("the model was fitted on one series, so new data takes no groups")
+    if timeline.is_panel and groups is None:
+        groups = timeline.group_name
+    if timeline.clock.unit != "row" and time is None:
+        dated = isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex)
+        named = timeline.time_name in column_names(frame)
+        time = timeline.time_name if named or (specification.formulas and not dated) else None
+    table = read_table(
+        frame,
+        columns,
+        groups=groups,
+        time=time,
+        clock=timeline.clock,
+        skip_empty=bool(specification.formulas),
+    )
+    check_same_kind_of_time(table.timeline, timeline)
+    filled = {
+        name: table.columns[name] if name in columns else unknown_like(column, len(table))
+        for name, column in sample.table.columns.items()
+    }
+    for response in specification.responses:
+        if isinstance(node := response.node, Variable):
+            filled[node.name], _ = as_response(
+                filled[node.name], node.name, specification.rules.binary
+            )
+    return replace(table, columns=filled)
+
+
+def check_same_kind_of_time(new: Timeline, old: Timeline) -> None:
+    def kind(times: pd.Index) -> str:
+        if isinstance(times, pd.DatetimeIndex):
+            return "dates" if times.tz is None else f"dates in {times.tz}"
+        return f"periods of {times.freqstr}" if isinstance(times, pd.PeriodIndex) else "numbers"
+
+    if new.clock.unit != "row" and kind(new.times) != kind(old.times):
+        raise ValueError(
+            f"time {old.time_name!r} held {kind(old.times)} in training, but holds "
+            f"{kind(new.times)} in the new data; convert it"
+        )
+
+
+def applied(
+    sample: Sample, data: Any, exog: Any = None, groups: Any = None, time: Any = None
+) -> Sample:
+    """The sample of other data, coded as the training data was."""
+    table = read_new_table(sample, data, exog, groups, time)
+    return sample.like(table, np.ones(len(table), bool), sample.design)
+
+
+def appended(
+    sample: Sample, data: Any, exog: Any = None, groups: Any = None, time: Any = None
+) -> Sample:
+    """The sample with later rows added, coded as the training data was."""
+    new = read_new_table(sample, data, exog, groups, time)
+    is_past = up_to_last_chosen(sample)
+    old = sample.table.take(np.flatnonzero(is_past))
+    timeline = _continued(old.timeline, new.timeline)
+    if not any(isinstance(each, pd.Series | pd.DataFrame) for each in (data, exog)):
+        # The new rows have no labels of their own, so they continue the old ones.
+        by_time = old.index.equals(old.timeline.times)
+        new = replace(new, index=timeline.times[len(old) :] if by_time else new.index + old.n_input)
+    table, order = old.stack(new, timeline)
+    subset = np.concatenate([sample.subset[is_past], np.ones(len(new), bool)])
+    return sample.like(table, subset[order], sample.design)
+
+
+def up_to_last_chosen(sample: Sample) -> Any:
+    """The rows of the table up to each group's last one in the subset: the sample's past."""
+    timeline = sample.table.timeline
+    rows = np.arange(len(timeline))
+    last = np.maximum.reduceat(np.where(sample.subset, rows, -1), timeline.starts)
+    return rows <= np.repeat(last, timeline.ends - timeline.starts + 1)
+
+
+def _continued(old: Timeline, new: Timeline) -> Timeline:
+    """The rows of `old`, then those of `new`, which must come later in each group."""
+    groups: IntArray = np.concatenate([old.groups, new.groups])
+    labels = None
+    if old.group_labels is not None and new.group_labels is not None:
+        both = old.group_labels[old.groups].append(new.group_labels[new.groups])
+        groups, labels = code_groups(both, str(old.group_name))
+    last_row = np.full(groups.max() + 1, -1)
+    last_row[groups[old.ends]] = old.ends
+    before = last_row[groups[len(old) :]]  # for each new row, its group's last old row
+    clock = old.clock
+    if new.clock.unit == "row":  # no times were given: the rows follow on directly
+        steps = new.age + 1
+        if (before < 0).any() and clock.unit != "row":
+            raise ValueError("the new data has a new group, so it needs its times")
+        later = np.where(before < 0, new.periods, old.periods[before] + steps)
+        periods = np.concatenate([old.periods, later])
+        following = (
+            pd.Index(later)
+            if labels is not None and clock.unit == "row"
+            else clock.after(old.times[before], steps)
+        )
+        times = old.times.append(following)
+        clock = clock.including(times)
+    else:
+        times, clock = old.times.append(new.times), new.clock
+        periods = clock.periods(times, str(old.time_name))
+        if (early := (before >= 0) & (periods[len(old) :] <= periods[before])).any():
+            raise ValueError(
+                f"appended rows must come after the sample, but {new.describe(int(early.argmax()))}"
+                " does not; use apply() for other data"
+            )
+    return replace(
+        old, groups=groups, periods=periods, times=times, clock=clock, group_labels=labels
+    )

@@ -1,0 +1,264 @@
+"""The arrays that a model is fitted on, and the account of every row that was left out."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from statsx._checks import check_integer
+from statsx._typing import Array, BoolArray, IntArray, Labelled
+from statsx.formula.coding import MAX_COLUMNS, Block, Part, learn_blocks
+from statsx.formula.columns import GAP, MISSING, START, Column, as_binary, as_numbers
+from statsx.formula.design import Design, Specification
+from statsx.formula.evaluate import Evaluator, Transforms
+from statsx.formula.nodes import Factor, Lag, Variable, walk
+from statsx.formula.rank import check_rank
+from statsx.formula.table import Table, aligned, find_column
+from statsx.formula.timeline import Timeline
+
+
+@dataclass(frozen=True)
+class RowCounts:
+    """Rows left out, by cause. With the rows used, they add up to the rows given."""
+
+    lags: int = 0  # a lag reaches back before the group's first row
+    gaps: int = 0  # a lag falls on a period that has no row
+    missing: int = 0  # a value is missing, in the row or in one that it lags
+    subset: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The rows that are used, sorted by group and period, as contiguous float64."""
+
+    endog: Array  # (rows, responses); NaN only in a partly observed binary vector
+    exog: Array  # (rows, columns), for all equations together
+    design: Design
+    table: Table  # every row, used or not
+    rows: IntArray  # the used rows of `table`
+    subset: BoolArray  # the rows of `table` that may be used; the others only lend lags
+    lost: RowCounts
+    ones: tuple[str, ...] = ()  # for binary responses, the level that counts as 1
+    is_pandas: bool = True
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def endog_names(self) -> list[str]:
+        return [response.name for response in self.design.specification.responses]
+
+    @property
+    def exog_names(self) -> list[str]:
+        return self.design.names
+
+    @property
+    def equations(self) -> tuple[IntArray, ...]:
+        """For each response, its columns of `exog`."""
+        return self.design.equations
+
+    @property
+    def window(self) -> tuple[int, ...]:
+        """The lags of the response that the formula named, under ``Rules(window=True)``."""
+        return self.design.specification.window
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        """The groups, periods and times of the used rows. A dropped row is a gap in it."""
+        return self.table.timeline.take(self.rows)
+
+    @cached_property
+    def index(self) -> pd.Index:
+        """The user's own labels of the used rows, so that results align with their frame."""
+        return self.table.index[self.rows]
+
+    def label(self, values: Any, columns: Any = None, *, rows: Any = slice(None)) -> Labelled:
+        """Values on the used rows (or on `rows` of them) as pandas, for pandas input.
+
+        `columns` is the name of a vector, or the names of a matrix's columns.
+        """
+        if not self.is_pandas:
+            return values
+        if np.ndim(values) == 1:
+            return pd.Series(values, index=self.index[rows], name=columns)
+        return pd.DataFrame(values, index=self.index[rows], columns=columns)
+
+    def check_rank(self) -> None:
+        """Refuse collinear regressors, naming them."""
+        has_level = self.design.specification.rules.absorbs_intercept
+        checked = set()
+        for name, columns, observed in zip(
+            self.endog_names, self.equations, ~np.isnan(self.endog.T), strict=True
+        ):
+            if (key := (columns.tobytes(), observed.tobytes())) not in checked:
+                checked.add(key)
+                names = [self.exog_names[column] for column in columns]
+                exog = self.exog if observed.all() else self.exog[observed]
+                check_rank(exog[:, columns], names, name, has_level)
+
+    def along_rows(self, values: Any, name: str) -> Any:
+        """A column of the user's frame, or values beside it, on the used rows."""
+        table = self.table
+        if np.ndim(values) == 0:
+            if values == table.timeline.group_name:
+                return self.timeline.groups
+            if values == table.timeline.time_name:
+                return self.timeline.periods
+            if table.frame is None:
+                raise ValueError(f"the column {values!r} was not kept; give {name} as an array")
+            values = find_column(table.frame, values)
+        elif len(values) == table.n_input:
+            values = values if table.frame is None else aligned(values, table.frame, name)
+        elif len(values) == len(self) and isinstance(values, pd.Series):
+            return np.asarray(aligned(values, pd.DataFrame(index=self.index), name))
+        elif len(values) == len(self) and (np.diff(table.positions[self.rows]) > 0).all():
+            return np.asarray(values)
+        else:
+            raise ValueError(
+                f"{name} has {len(values):,} values; give one for each of the {table.n_input:,} "
+                "rows of the data, or a column name"
+            )
+        return np.asarray(values)[table.positions[self.rows]]
+
+    def between(self, first: int | None, last: int, design: Design | None = None) -> Sample:
+        """The sample of periods `first` to `last`, made as if no later row existed.
+
+        Levels and transforms are learned afresh, unless `design` gives them.
+        """
+        periods = self.table.timeline.periods
+        rows = np.flatnonzero(periods <= last)
+        subset = (
+            self.subset[rows] if first is None else self.subset[rows] & (periods[rows] >= first)
+        )
+        table = replace(self.table.take(rows), n_empty=0)
+        return self.like(table, subset, design or self.design.specification)
+
+    def like(self, table: Table, subset: BoolArray, design: Design | Specification) -> Sample:
+        """A sample from another table, labelled and reported as this one."""
+        return replace(
+            build_sample(design, table, subset), ones=self.ones, is_pandas=self.is_pandas
+        )
+
+
+def as_response(column: Column, name: str, binary: bool) -> tuple[Column, str]:
+    """A response as numbers and, if it is binary, its level that counts as 1."""
+    if column.values.ndim != 1:
+        raise ValueError(f"the response {name!r} has several columns; name each one")
+    return as_binary(column, name) if binary else (as_numbers(column, name), "")
+
+
+def evaluator_for(
+    specification: Specification, table: Table, transforms: Transforms, wanted: BoolArray
+) -> tuple[Evaluator, tuple[str, ...]]:
+    """An evaluator in which responses, and hence their lags, are numbers; and their 1-levels."""
+    evaluator, ones = Evaluator(table, transforms, wanted), []
+    for response in specification.responses:
+        column, one = as_response(
+            evaluator[response.node], response.name, specification.rules.binary
+        )
+        evaluator.values[response.node] = column
+        ones.append(one)
+    return evaluator, tuple(ones)
+
+
+def build_sample(design: Design | Specification, table: Table, subset: BoolArray) -> Sample:
+    """Evaluate and code a table: as a Design was trained, or else learning one from it."""
+    specification = design.specification if isinstance(design, Design) else design
+    transforms = design.transforms if isinstance(design, Design) else Transforms(design.namespace)
+    evaluator, ones = evaluator_for(specification, table, transforms, subset)
+    responses = [evaluator[response.node] for response in specification.responses]
+    absent = _absence(specification, evaluator)
+    used = evaluator.wanted = subset & (absent == 0)
+    if not used.any():
+        raise _no_rows(specification, evaluator)
+
+    rows, values = np.flatnonzero(used), {}
+    for factor in (*specification.responses, *specification.factors):
+        column = evaluator.on_wanted_rows(factor.node)
+        evaluator.check_finite(factor.name, column, used)
+        values[factor] = column.take(rows)
+    for factor in specification.factors:
+        if values[factor].absent.any():
+            raise ValueError(f"{factor.name!r} is undefined; does its input vary?")
+    if not isinstance(design, Design):
+        design = _learn(specification, values, transforms)
+
+    causes = np.bincount(absent[subset], minlength=START + 1).tolist()
+    lost = RowCounts(
+        causes[START], causes[GAP], causes[MISSING] + table.n_empty, int((~subset).sum())
+    )
+    endog = np.column_stack([values[response].values for response in specification.responses])
+    # Responses are stored as numbers, so that new rows may spell them in another way.
+    numeric = {
+        response.node.name: column
+        for response, column in zip(specification.responses, responses, strict=True)
+        if isinstance(response.node, Variable)
+    }
+    table = replace(table, columns=table.columns | numeric)
+    return Sample(endog, design.matrix(values, len(rows)), design, table, rows, subset, lost, ones)
+
+
+def _absence(specification: Specification, evaluator: Evaluator) -> Any:
+    """The one row mask: for each row, why it cannot be used."""
+    reasons = {
+        f: evaluator.absence(f.node) for f in (*specification.responses, *specification.factors)
+    }
+    if specification.missing != "drop":
+        for factor, absent in reasons.items():
+            if (missing := (absent == MISSING) & evaluator.wanted).any():
+                raise ValueError(
+                    f"{factor.name!r} is missing in {missing.sum():,} row(s), first at "
+                    f"{evaluator.table.describe(int(missing.argmax()))}; fill them in, or pass "
+                    "missing='drop'"
+                )
+    combine = np.minimum if specification.rules.binary else np.maximum
+    absent = combine.reduce([reasons[response] for response in specification.responses])
+    for factor in specification.factors:
+        absent = np.maximum(absent, reasons[factor])
+    return absent
+
+
+def _no_rows(specification: Specification, evaluator: Evaluator) -> ValueError:
+    timeline = evaluator.table.timeline
+    factors = (*specification.responses, *specification.factors)
+    for factor in factors:
+        for node, _ in walk(factor.node):
+            if isinstance(node, Lag) and (timeline.source(node.periods) < 0).all():
+                return ValueError(
+                    f"{factor.name!r} matches no row: no two rows"
+                    f"{' of one group' if timeline.is_panel else ''} lie {node.periods} step(s) "
+                    f"apart, where the time step was taken as {timeline.clock}; use a shorter "
+                    "lag, or set the step with freq="
+                )
+    for factor in factors:
+        if evaluator.absence(factor.node).all():
+            return ValueError(f"no row is left to fit: {factor.name!r} is missing in every row")
+    return ValueError("no row is left to fit, after lags, gaps, missing values and the subset")
+
+
+def _learn(
+    specification: Specification, values: dict[Factor, Column], transforms: Transforms
+) -> Design:
+    blocks: dict[tuple[str, ...], Block] = {}
+    positions = {}
+    for terms in dict.fromkeys(specification.terms):
+        if specification.formulas:
+            learned = learn_blocks(terms, values)
+        else:  # arrays: every term is one numeric column, and patsy has nothing to decide
+            check_integer("the number of regressors", len(terms), 0, MAX_COLUMNS)
+            names = [term[0].name if term else "Intercept" for term in terms]
+            learned = [
+                Block(n, tuple(map(Part, t)), (n,)) for n, t in zip(names, terms, strict=True)
+            ]
+        if specification.rules.absorbs_intercept:
+            learned = [block for block in learned if block.parts]
+        for block in learned:
+            blocks.setdefault(block.names, block)
+        order = {names: position for position, names in enumerate(blocks)}
+        positions[terms] = tuple(order[block.names] for block in learned)
+    equations = tuple(positions[terms] for terms in specification.terms)
+    return Design(specification, tuple(blocks.values()), equations, transforms)
