@@ -1,0 +1,1 @@
+"""What all models share: model and results bases, covariances, optimiser, summary, saving."""

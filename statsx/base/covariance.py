@@ -1,0 +1,215 @@
+"""Sandwich covariances that respect groups, gaps and dropped rows."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy.linalg
+import scipy.sparse
+from statsmodels.stats.sandwich_covariance import weights_bartlett, weights_uniform
+
+from statsx._checks import check_choice, check_flag, check_integer, check_keys, suggest
+from statsx._typing import Array, IntArray
+from statsx.base.estimate import Estimate, Problem
+from statsx.formula import Sample
+from statsx.formula.timeline import Timeline
+
+FEW_CLUSTERS = 10
+
+_KINDS = {
+    "nonrobust": "nonrobust", "robust": "robust", "HC0": "robust", "HAC": "HAC",
+    "cluster": "cluster", "driscoll-kraay": "driscoll-kraay", "hac-groupsum": "driscoll-kraay",
+}  # fmt: skip
+_KEYS = {
+    "nonrobust": (),
+    "robust": (),
+    "HAC": ("maxlags", "kernel", "use_correction"),
+    "cluster": ("groups", "use_correction"),
+    "driscoll-kraay": ("maxlags", "kernel", "use_correction", "time"),
+}
+_KERNELS = {"bartlett": weights_bartlett, "uniform": weights_uniform}
+
+
+@dataclass(frozen=True, eq=False)
+class Covariance:
+    """A checked `cov_type` and `cov_kwds`. Read them before the fit, so that errors come early."""
+
+    name: str  # as the user gave it
+    kind: str  # one of the keys of _KEYS
+    timeline: Timeline
+    options: dict[str, Any]  # as the user gave them
+    maxlags: int = 0
+    kernel: str = "bartlett"
+    correction: bool | str = False
+    codes: IntArray | None = None  # each row's cluster, or its period for Driscoll-Kraay
+
+    @classmethod
+    def read(cls, cov_type: str, cov_kwds: Mapping[str, Any] | None, sample: Sample) -> Covariance:
+        folded = {name.casefold(): kind for name, kind in _KINDS.items()}
+        if not isinstance(cov_type, str) or cov_type.casefold() not in folded:
+            raise ValueError(f"cov_type={cov_type!r} is not known; {suggest(cov_type, _KINDS)}")
+        kind, options = folded[cov_type.casefold()], dict(cov_kwds or {})
+        check_keys(f"a cov_kwds key of cov_type={cov_type!r}", options, _KEYS[kind])
+        covariance = cls(cov_type, kind, sample.timeline, options)
+        if kind in ("nonrobust", "robust"):
+            return covariance
+        correction = options.get("use_correction", kind != "HAC")
+        if kind == "driscoll-kraay" and isinstance(correction, str):
+            check_choice("use_correction", correction, ("cluster", "hac"))
+        else:
+            correction = check_flag("use_correction", correction)
+        covariance = replace(covariance, correction=correction)
+        if kind == "cluster":
+            return replace(covariance, codes=_clusters(options.get("groups"), sample))
+        codes = _periods(options.get("time"), sample) if kind == "driscoll-kraay" else None
+        span = int(sample.timeline.age.max() if codes is None else codes.max()) + 1
+        maxlags = options.get("maxlags")
+        if maxlags is None:  # Newey and West's rule
+            maxlags = min(int(4 * (span / 100) ** (2 / 9)), span - 1)
+        elif check_integer("maxlags", maxlags) >= span:
+            raise ValueError(f"maxlags={maxlags} must be below the {span} periods of the sample")
+        kernel = check_choice("kernel", options.get("kernel", "bartlett"), _KERNELS)
+        return replace(covariance, maxlags=maxlags, kernel=kernel, codes=codes)
+
+    def with_default_maxlags(self, maxlags: int) -> Covariance:
+        """Use `maxlags`, unless the user chose a number."""
+        return self if self.options.get("maxlags") is not None else replace(self, maxlags=maxlags)
+
+    def meat(
+        self, scores: Array, rows: IntArray | None = None, n_params: int | None = None
+    ) -> Array:
+        """The variance of the sum of `scores`, which has a row for each of the sample's `rows`.
+
+        The small-sample factors are statsmodels', with `n_params` (by default the scores' width)
+        as the number of regressors.
+        """
+        count = len(scores)
+        spare = count - (scores.shape[1] if n_params is None else n_params)
+        if self.correction and spare < 1:
+            raise ValueError(f"too few rows ({count}) for cov_type={self.name!r}")
+        factor = count / spare if self.correction else 1.0
+        if self.kind == "HAC":
+            timeline = self.timeline if rows is None else self.timeline.take(rows)
+            return factor * self._long_run(scores, timeline.source)
+        if self.codes is None:
+            return scores.T @ scores
+        keys, codes = np.unique(
+            self.codes if rows is None else self.codes[rows], return_inverse=True
+        )
+        totals = scipy.sparse.csr_array((np.ones(count), (codes, np.arange(count)))) @ scores
+        if self.correction and self.correction != "hac":
+            factor = len(keys) / (len(keys) - 1) * (count - 1) / spare
+        if self.kind == "cluster":
+            return factor * (totals.T @ totals)
+        return factor * self._long_run(totals, lambda lag: pd.Index(keys).get_indexer(keys - lag))
+
+    def _long_run(self, scores: Array, source: Any) -> Array:
+        """The weighted sum of autocovariances, pairing rows by period and not by position."""
+        earlier = scores / 2
+        for lag, weight in enumerate(_KERNELS[self.kernel](self.maxlags)[1:], start=1):
+            rows = source(lag)
+            earlier += (weight * (rows >= 0))[:, None] * scores[rows]
+        half = scores.T @ earlier
+        return half + half.T
+
+    def sandwich(self, scores: Array, bread: Array, n_params: int | None = None) -> Array:
+        """``bread @ meat @ bread.T``; under "nonrobust", `bread` itself."""
+        if self.kind == "nonrobust":
+            return bread
+        cov = bread @ self.meat(scores, n_params=n_params) @ bread.T
+        return (cov + cov.T) / 2
+
+    @property
+    def description(self) -> str:
+        lags = f"{self.kernel.capitalize()} weights, {self.maxlags} lags"
+        if self.kind == "cluster":
+            return f"Standard errors are robust to correlation within {self._n_keys:,} clusters."
+        return {
+            "nonrobust": "Standard errors are from the inverse Hessian; they assume the model.",
+            "robust": "Standard errors are from the sandwich, with uncorrelated scores.",
+            "HAC": f"Standard errors are robust to autocorrelation ({lags}).",
+            "driscoll-kraay": "Standard errors are robust to correlation across groups and over "
+            f"time (Driscoll-Kraay; {lags}).",
+        }[self.kind]
+
+    @property
+    def _n_keys(self) -> int:
+        return 0 if self.codes is None else len(np.unique(self.codes))
+
+    def attach(self, estimate: Estimate, cov: Array, description: str | None = None) -> Estimate:
+        """The estimate with `cov`, this covariance's name, and any doubts about it."""
+        kwds = {k: v for k, v in self.options.items() if np.ndim(v) == 0}
+        if self.kind in ("HAC", "driscoll-kraay"):
+            kwds["maxlags"] = self.maxlags
+        kwds["description"] = description or self.description
+        kwds["given"] = sorted(self.options)
+        problems = []
+        if self.codes is not None and self._n_keys < FEW_CLUSTERS:
+            unit = "clusters" if self.kind == "cluster" else "periods"
+            text = f"With only {self._n_keys} {unit}, the standard errors may be far too small."
+            problems.append(Problem("value", text))
+        if (negative := np.diag(cov) < 0).any():
+            cov = np.where(negative[:, None] | negative, np.nan, cov)
+            problems.append(
+                Problem("hessian", "Some variances came out negative and are shown as NaN.")
+            )
+        elif np.isnan(cov).all():
+            text = (
+                "The Hessian is singular or not negative definite, so there are no standard errors."
+            )
+            problems.append(Problem("hessian", text))
+        return replace(estimate, cov=cov, cov_type=self.name, cov_kwds=kwds).with_problems(
+            *problems
+        )
+
+
+def _codes(values: Any, sample: Sample, name: str) -> Any:
+    values = sample.along_rows(values, f"cov_kwds[{name!r}]")
+    if np.ndim(values) != 1 or pd.isna(values).any():
+        raise ValueError(f"cov_kwds[{name!r}] must be one column without missing values")
+    return values
+
+
+def _clusters(groups: Any, sample: Sample) -> IntArray:
+    if groups is None and not sample.timeline.is_panel:
+        raise ValueError(
+            "cov_type='cluster' needs groups= in the model, or cov_kwds={'groups': ...}"
+        )
+    codes = pd.factorize(
+        sample.timeline.groups if groups is None else _codes(groups, sample, "groups")
+    )[0]
+    if codes.max() < 1:
+        raise ValueError("cov_type='cluster' needs at least 2 clusters, but there is 1; try 'HAC'")
+    return codes
+
+
+def _periods(time: Any, sample: Sample) -> IntArray:
+    timeline = sample.timeline
+    if time is not None:
+        periods = pd.factorize(_codes(time, sample, "time"), sort=True)[0]
+    elif timeline.is_panel and timeline.clock.unit == "row":
+        raise ValueError(
+            "cov_type='driscoll-kraay' sums over groups by period; give the model time="
+        )
+    else:
+        periods = timeline.periods - timeline.periods.min()
+    if periods.max() < 1:
+        raise ValueError("cov_type='driscoll-kraay' needs at least 2 periods, but there is 1")
+    return periods
+
+
+def inverse_information(hessian: Array) -> Array:
+    """The inverse of minus the Hessian, in any units; all NaN unless it is positive definite."""
+    diagonal = -np.diag(hessian)
+    if np.isfinite(hessian).all() and (diagonal > 0).all():
+        units = np.outer(np.sqrt(diagonal), np.sqrt(diagonal))
+        factor, failed = scipy.linalg.lapack.dpotrf(-hessian / units)
+        if not len(diagonal):
+            return hessian
+        if not failed and np.diag(factor).min() > 1e-7:
+            return scipy.linalg.cho_solve((factor, False), np.eye(len(diagonal))) / units
+    return np.full(hessian.shape, np.nan)

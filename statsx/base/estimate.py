@@ -1,0 +1,51 @@
+"""The plain record of a fit. Results work out everything else from it and the model."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from statsmodels.tools import sm_exceptions
+
+from statsx._checks import warn
+from statsx._typing import Array
+
+_WARNINGS = {
+    "convergence": sm_exceptions.ConvergenceWarning,
+    "hessian": sm_exceptions.HessianInversionWarning,
+    "identification": sm_exceptions.EstimationWarning,
+    "boundary": sm_exceptions.EstimationWarning,
+    "specification": sm_exceptions.SpecificationWarning,
+    "value": sm_exceptions.ValueWarning,
+}
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A doubt about a fit: it is warned of once and stands under the summary."""
+
+    kind: str  # a key of _WARNINGS
+    text: str
+
+    def warn(self) -> None:
+        warn(self.text, _WARNINGS[self.kind])
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """What a fit found. It is what gets saved, so it holds only arrays and plain values."""
+
+    params: Array
+    converged: bool = True
+    n_free: int | None = None  # parameters that were estimated; None for all of them
+    fitted: bool = True  # False at parameters that the user gave, or that other data gave
+    cov: Array | None = None  # zero for a fixed parameter, NaN where there is no valid error
+    cov_type: str = "none"
+    cov_kwds: dict[str, Any] = field(default_factory=dict)  # holds its "description"
+    problems: tuple[Problem, ...] = ()
+    # Keywords of fit() that define the estimator, which refits repeat: not starts or cov_type.
+    settings: dict[str, Any] = field(default_factory=dict)
+    details: dict[str, Any] = field(default_factory=dict)  # whatever else the family records
+
+    def with_problems(self, *problems: Problem) -> Estimate:
+        return replace(self, problems=(*self.problems, *problems))

@@ -1,0 +1,187 @@
+"""The base of all three models."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+
+import numpy as np
+import pandas as pd
+import patsy
+from statsmodels.base.data import ModelData
+from statsmodels.base.model import LikelihoodModel
+
+from statsx._checks import check_keys
+from statsx._typing import Array
+from statsx.base import state
+from statsx.base.estimate import Estimate
+from statsx.formula import Rules, Sample, sample_from_formula
+
+if TYPE_CHECKING:
+    from statsx.base.results import Results
+
+M = TypeVar("M", bound="Model")
+
+
+class Model(LikelihoodModel):
+    """A sample, options and parameter labels. Nothing in a model changes after it is built.
+
+    A family's constructor gets its Sample from `sample_from_arrays`, which passes a ready Sample
+    through, and hands it to this constructor. So ``cls(sample, **options)`` rebuilds a model.
+    """
+
+    _results_class: ClassVar[type[Results]]
+
+    def __init__(self, sample: Sample, param_names: Sequence[str], **options: Any) -> None:
+        # statsmodels' constructors are passed over: they would check the data again, treat
+        # options as data, and take the rank of exog as the number of parameters.
+        if len(set(param_names)) < len(param_names):
+            repeated = next(name for name in param_names if list(param_names).count(name) > 1)
+            raise ValueError(f"two parameters would be named {repeated!r}; rename that column")
+        self._sample, self._options = sample, options
+        self.endog = (
+            sample.endog
+            if sample.design.specification.rules.binary or sample.endog.shape[1] > 1
+            else sample.endog[:, 0]
+        )
+        self.exog = sample.exog if sample.exog.shape[1] else None
+        self.nobs = len(sample)
+        self._name(list(param_names), sample.endog_names, sample.exog_names, sample.is_pandas)
+
+    def _name(self, params: list[str], endog: list[str], exog: list[str], is_pandas: bool) -> None:
+        """All that a model keeps once its data is removed."""
+        self.param_names, self.k_params, self._is_pandas = params, len(params), is_pandas
+        self.k_constant = int("Intercept" in exog or "const" in exog)
+        self._names = {"params": params, "endog": endog, "exog": exog, "is_pandas": is_pandas}
+        self.data = ModelData(np.empty(0), hasconst=False)
+        self.data.param_names = params
+
+    def __getattr__(self, name: str) -> Any:
+        if "_names" in vars(self) and "_sample" not in vars(self) and not name.startswith("__"):
+            raise DataRemovedError("this needs the data, which remove_data() has removed")
+        if isinstance(getattr(type(self), name, None), property):
+            return object.__getattribute__(self, name)  # show the property's own error
+        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+
+    @property
+    def endog_names(self) -> str | list[str]:
+        """The response's name, or a list of several."""
+        names = self._names["endog"]
+        return names[0] if len(names) == 1 else list(names)  # type: ignore[index, call-overload, arg-type]
+
+    @property
+    def exog_names(self) -> list[str]:
+        """The names of the columns of `exog`."""
+        return list(self._names["exog"])  # type: ignore[call-overload]
+
+    @classmethod
+    def _rules(cls, options: Mapping[str, Any]) -> Rules:
+        """How the family reads a formula, given the options that came with it."""
+        raise NotImplementedError
+
+    @classmethod
+    def from_formula(
+        cls: type[M],
+        formula: str | Sequence[str],
+        data: Any,
+        subset: Any = None,
+        *,
+        groups: Any = None,
+        time: Any = None,
+        freq: Any = None,
+        missing: str = "drop",
+        eval_env: Any = 0,
+        **options: Any,
+    ) -> M:
+        """Build the model from an R-style formula and a data frame.
+
+        Parameters
+        ----------
+        formula : str or list of str
+            A patsy formula, which may use ``lag()``, ``diff()`` and ``trend()``. It runs as
+            Python code, so it must come from a trusted source.
+        data : DataFrame
+            A pandas or polars frame, or a dict of columns. It is never changed.
+        subset : array_like, optional
+            A mask or index labels of the rows to fit. The other rows still lend their lags.
+        groups, time : str, optional
+            Names of columns or index levels. Without `time`, an index of dates is the time, and
+            otherwise the rows are taken as consecutive.
+        freq : str or number, optional
+            The time step, in place of the inferred one: a number, a pandas frequency,
+            ``"trading"``, or ``"observed"`` to count the times that occur as consecutive.
+        missing : {"drop", "raise"}
+            What a missing value does. Dropped rows are counted in the summary.
+        eval_env : int or dict or patsy.EvalEnvironment
+            Where names that are not columns are looked up; by default, the caller's.
+        **options
+            The constructor's options.
+        """
+        accepted = inspect.signature(cls.__init__).parameters
+        known = [name for name, p in accepted.items() if p.kind is p.KEYWORD_ONLY]
+        check_keys(f"an option of {cls.__name__}", options, [*known, "groups", "time", "subset"])
+        if isinstance(eval_env, int) and eval_env < 0:
+            eval_env = {}
+        if not isinstance(eval_env, Mapping):
+            eval_env = patsy.EvalEnvironment.capture(eval_env, reference=1).namespace
+        sample = sample_from_formula(
+            formula, data, cls._rules(options), subset=subset, groups=groups, time=time,
+            freq=freq, missing=missing, environment=eval_env,
+        )  # fmt: skip
+        return cls(sample, **options)
+
+    def _clone(self: M, sample: Sample) -> M:
+        """The same model on another sample."""
+        return type(self)(sample, **self._options)
+
+    def _read_params(self, params: Any, name: str = "params") -> Array:
+        """A vector of finite parameters, from values in order or labelled by name."""
+        if isinstance(params, pd.Series) and params.index.dtype.kind != "i":
+            params = params.to_dict()
+        if isinstance(params, Mapping):
+            check_keys("a parameter of this model", params, self.param_names)
+            if absent := [label for label in self.param_names if label not in params]:
+                raise ValueError(f"{name} lacks {', '.join(map(repr, absent[:8]))}")
+            params = [params[label] for label in self.param_names]
+        values = np.array(params, dtype=float, ndmin=1)
+        if values.shape != (self.k_params,):
+            raise ValueError(
+                f"{name} must hold {self.k_params} values ({', '.join(self.param_names[:8])}"
+                f"{', ...' if self.k_params > 8 else ''}), not an array of shape {values.shape}"
+            )
+        if not (finite := np.isfinite(values)).all():
+            raise ValueError(f"{name} is not finite at {self.param_names[finite.argmin()]!r}")
+        return values
+
+    def _check_params(self, params: Array) -> None:
+        """Refuse parameters outside the model's own constraints."""
+
+    def filter(self, params: Any) -> Any:
+        """Results at given parameters, without estimation and so without standard errors.
+
+        `params` holds the values in the order of `param_names`, or is labelled by those names.
+        """
+        values = self._read_params(params)
+        self._check_params(values)
+        return self._results_class(self, Estimate(values, fitted=False))
+
+    def _publish(self, estimate: Estimate) -> Any:
+        """The last step of fit(): warn of each problem, and wrap the estimate."""
+        for problem in estimate.problems:
+            problem.warn()
+        return self._results_class(self, estimate)
+
+    def _refit(self, settings: Mapping[str, Any], start: Estimate | None = None) -> Estimate:
+        """Point estimates as ``fit(**settings)`` gives them, with no covariance and no warning.
+
+        With `start`, an estimate on nearly the same rows, a local search from it may do.
+        """
+        raise NotImplementedError
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return state.restore_model, (state.of_model(self),)
+
+
+class DataRemovedError(ValueError, AttributeError):
+    """Something needs the data of a model whose data was removed."""

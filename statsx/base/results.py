@@ -1,0 +1,253 @@
+"""The base of all three results classes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+from statsmodels.tools.sm_exceptions import ValueWarning
+
+from statsx._checks import warn
+from statsx._tables import Tables
+from statsx._typing import Labelled, Seed
+from statsx.base import saving, state
+from statsx.base.bootstrap import Bootstrap, bootstrap
+from statsx.base.estimate import Estimate
+from statsx.base.inference import Inference
+from statsx.base.summary import Pairs, Report, Section
+from statsx.formula import Sample, Scenario, future, newdata
+
+
+class Results(Inference):
+    """A model and an Estimate. Everything else is worked out when it is first asked for.
+
+    So a subclass has no constructor, and keeps what is costly in `functools.cached_property`.
+    """
+
+    # Cached properties that outlive remove_data(); they must hold plain values.
+    _kept: ClassVar[tuple[str, ...]] = ("nobs",)
+    _frozen: dict[str, Any] | None = None
+
+    @cached_property
+    def nobs(self) -> int:
+        """The number of terms in the estimation criterion."""
+        return int(self.model.nobs)
+
+    @property
+    def df_resid(self) -> int:
+        """`nobs` less the number of estimated parameters."""
+        return self.nobs - self.df_model
+
+    @property
+    def mle_retvals(self) -> dict[str, Any]:
+        """Whether the search converged, where statsmodels keeps it."""
+        return {"converged": self.converged}
+
+    # ---- What a family supplies
+
+    def _report(self) -> Report:
+        """The family's part of the summary."""
+        raise NotImplementedError
+
+    def _forecast(self, scenario: Scenario, rng: np.random.Generator, **options: Any) -> Any:
+        """The forecast of consecutive periods after the sample; NaN where a regressor is."""
+        raise NotImplementedError
+
+    def _resamples(self, rngs: Sequence[np.random.Generator]) -> Iterable[Sample]:
+        """For each generator, a sample like the model's, drawn at the estimates from it alone."""
+        raise NotImplementedError
+
+    def _carried(self) -> Estimate:
+        """The estimate as it applies to other data, without the details of this sample's fit."""
+        return replace(self._estimate, fitted=False, details={})
+
+    # ---- Summary
+
+    def _section(
+        self, title: str = "", at: Any = slice(None), names: Sequence[str] | None = None
+    ) -> Section:
+        """A table of the parameters at positions `at`."""
+        labels = np.array(self.model.param_names)[at].tolist() if names is None else names
+        return Section(title, labels, self._estimate.params[at], self._errors[at])
+
+    @cached_property
+    def _full_report(self) -> Report:
+        return self._report().completed(self.model._sample, self._estimate, self.nobs)
+
+    def summary(self, *, alpha: float = 0.05, title: str | None = None) -> Tables:
+        """The fit as tables, with ``as_text()``, ``as_html()`` and ``as_latex()``.
+
+        Parameters
+        ----------
+        alpha : float
+            The intervals have coverage ``1 - alpha``.
+        title : str, optional
+            Replaces the heading.
+        """
+        return self._full_report.tables(alpha, title)
+
+    # ---- Forecasts
+
+    def get_forecast(
+        self, steps: int = 1, exog: Any = None, *, rng: Seed = 0, **options: Any
+    ) -> Any:
+        """The predictive law of the `steps` periods after the last row (of each group).
+
+        Parameters
+        ----------
+        steps : int
+        exog : DataFrame or array_like, optional
+            The future regressors, one row a step. For a formula model it is a frame of the
+            original columns, with the group in a panel. What lags give need not be in it.
+        rng : int or Generator
+            For the steps that are simulated. The default makes forecasts repeatable.
+        **options
+            The family's own, such as the number of simulated paths.
+        """
+        scenario = future.forecasting(self.model._sample, steps, exog)
+        if (blocked := scenario.blocked).any():
+            first = scenario.timeline.describe(int(blocked.argmax()))
+            text = (
+                f"a lag in the formula falls on a gap or a missing value, so {blocked.sum():,} "
+                f"forecast(s) cannot be made, first at {first}"
+            )
+            if blocked.all() or not scenario.timeline.is_panel:
+                raise ValueError(text)
+            warn(f"{text}; they are NaN", ValueWarning)
+        return self._forecast(scenario, np.random.default_rng(rng), **options)
+
+    def forecast(
+        self, steps: int = 1, exog: Any = None, *, rng: Seed = 0, **options: Any
+    ) -> Labelled:
+        """The predictive means of `get_forecast`."""
+        return self.get_forecast(steps, exog, rng=rng, **options).predicted_mean
+
+    # ---- Other data
+
+    def apply(
+        self,
+        data: Any,
+        exog: Any = None,
+        *,
+        refit: bool = False,
+        groups: Any = None,
+        time: Any = None,
+    ) -> Any:
+        """Results on other data, coded with the training levels and transforms.
+
+        Parameters
+        ----------
+        data : DataFrame or array_like
+            A frame for a formula model, else the new endog.
+        exog : array_like, optional
+            The new regressors of an array model.
+        refit : bool
+            Estimate again. By default the parameters and their covariance are kept.
+        groups, time : array_like, optional
+            For an array model; a formula model finds them under their names.
+        """
+        return self._on(newdata.applied(self.model._sample, data, exog, groups, time), refit)
+
+    def append(
+        self,
+        data: Any,
+        exog: Any = None,
+        *,
+        refit: bool = False,
+        groups: Any = None,
+        time: Any = None,
+    ) -> Any:
+        """Results on the sample with later rows added; the arguments are those of `apply`."""
+        return self._on(newdata.appended(self.model._sample, data, exog, groups, time), refit)
+
+    def _on(self, sample: Sample, refit: bool) -> Any:
+        model, estimate = self.model._clone(sample), self._estimate
+        if not refit:
+            return model._results_class(model, self._carried())
+        if estimate.cov is None:
+            return model.fit(**estimate.settings)
+        if lost := [key for key in estimate.cov_kwds["given"] if key not in estimate.cov_kwds]:
+            raise ValueError(
+                f"cov_kwds[{lost[0]!r}] was an array for the old rows; name a column instead"
+            )
+        cov_kwds = {key: estimate.cov_kwds[key] for key in estimate.cov_kwds["given"]}
+        return model.fit(**estimate.settings, cov_type=estimate.cov_type, cov_kwds=cov_kwds)
+
+    def bootstrap(self, reps: int = 500, *, rng: Seed = None, n_jobs: int = 1) -> Bootstrap:
+        """The parametric bootstrap: `reps` samples drawn from the fit, each fitted afresh.
+
+        The regressors, groups and gaps stay as observed. No result depends on `n_jobs`.
+        """
+        return bootstrap(self, reps, rng, n_jobs)
+
+    # ---- Saving
+
+    def remove_data(self) -> None:
+        """Drop the data and all that has its length. The estimates and summary() remain."""
+        frozen = {name: getattr(self, name) for name in ("_full_report", *self._kept)}
+        model = state.model_without_data(type(self.model), self.model._options, self.model._names)
+        estimate = self._estimate
+        self.__dict__.clear()
+        Inference.__init__(self, model, estimate)
+        self._thaw(frozen)
+
+    def _thaw(self, frozen: dict[str, Any]) -> None:
+        self.__dict__.update(frozen, _frozen=frozen)
+
+    def save(self, fname: saving.File, remove_data: bool = False) -> None:
+        """Write the results to a path or binary file, for `statsx.load`.
+
+        With `remove_data` the file holds no data; these results keep theirs.
+        """
+        results = self
+        if remove_data and self._frozen is None:
+            results = type(self)(self.model, self._estimate)
+            results.remove_data()
+        saving.write(state.of_results(results), fname)
+
+    @classmethod
+    def load(cls, fname: saving.File) -> Any:
+        """The same as `statsx.load`."""
+        return saving.load(fname)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return state.restore_results, (state.of_results(self),)
+
+
+class LikelihoodResults(Results):
+    """Results with a likelihood, full or composite."""
+
+    _kept: ClassVar[tuple[str, ...]] = ("nobs", "llf", "_penalty")
+
+    @cached_property
+    def llf(self) -> float:
+        """The log-likelihood at the estimates."""
+        return float(self.model.loglike(self._estimate.params))
+
+    @cached_property
+    def _penalty(self) -> float:
+        """The number of parameters in the criteria; a composite likelihood has an effective one."""
+        return self.df_model
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, -2 llf + 2 k."""
+        return -2 * self.llf + 2 * self._penalty
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, -2 llf + k log(nobs)."""
+        return -2 * self.llf + float(np.log(self.nobs)) * self._penalty
+
+    @property
+    def hqic(self) -> float:
+        """Hannan and Quinn's criterion, -2 llf + 2 k log(log(nobs))."""
+        return -2 * self.llf + 2 * float(np.log(np.log(self.nobs))) * self._penalty
+
+    def _criteria(self, prefix: str = "") -> Pairs:
+        """The summary's rows for the likelihood and the criteria."""
+        values = {"Log-Likelihood": self.llf, "AIC": self.aic, "BIC": self.bic, "HQIC": self.hqic}
+        return [(prefix + name, f"{value:.3f}") for name, value in values.items()]

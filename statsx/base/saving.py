@@ -1,0 +1,85 @@
+"""The saved file: a zip archive of state.json and one .npy file for each array."""
+
+import io
+import json
+import os
+import uuid
+import zipfile
+import zlib
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from statsx.base import state
+
+File = str | os.PathLike[str] | IO[bytes]
+
+
+def write(plain: dict[str, Any], file: File) -> None:
+    """Write a state. A path is replaced in one step, so a failure leaves the old file whole."""
+    if not isinstance(file, str | os.PathLike):
+        _write_archive(plain, file)
+        return
+    path = Path(file).resolve()
+    draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
+    if not path.parent.is_dir():
+        raise FileNotFoundError(f"cannot save to {file}: the folder {path.parent} does not exist")
+    try:
+        with open(draft, "xb") as stream:
+            _write_archive(plain, stream)
+            stream.flush()
+            os.fsync(stream.fileno())
+        os.replace(draft, path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _write_archive(plain: dict[str, Any], stream: IO[bytes]) -> None:
+    with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+
+        def store(array: Any) -> dict[str, str]:
+            name = f"{len(archive.namelist())}.npy"
+            with archive.open(name, "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, array, allow_pickle=False)
+            return {"array": name}
+
+        archive.writestr("state.json", json.dumps(plain, default=store))
+
+
+def load(fname: File) -> Any:
+    """Open results that ``results.save()`` wrote, with this or any earlier release.
+
+    A saved formula runs as Python code when it meets new data, and your own functions and
+    classes are stored as pickles. Open only files from a source that you trust.
+
+    Parameters
+    ----------
+    fname : path or binary file
+
+    Examples
+    --------
+    >>> import io
+    >>> import statsx as sx
+    >>> from statsmodels.datasets import nile
+    >>> res = sx.ScoreDrivenLocation(nile.load().data["volume"], dist=sx.NormalMixture(1)).fit()
+    >>> file = io.BytesIO()
+    >>> res.save(file)
+    >>> sx.load(file).params.equals(res.params)
+    True
+    """
+    try:
+        with zipfile.ZipFile(fname) as archive:
+
+            def fetch(entry: dict[str, Any]) -> Any:
+                if entry.keys() != {"array"}:
+                    return entry
+                return np.load(io.BytesIO(archive.read(entry["array"])), allow_pickle=False)
+
+            plain = json.loads(archive.read("state.json"), object_hook=fetch)
+    except (zipfile.BadZipFile, zlib.error, KeyError, EOFError, json.JSONDecodeError) as error:
+        raise ValueError(
+            f"{getattr(fname, 'name', fname)} is truncated or damaged, or was not written by "
+            f"statsx's save() ({error}); a pickle opens with pickle.load"
+        ) from error
+    return state.restore_results(plain)

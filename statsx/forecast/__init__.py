@@ -1,0 +1,1 @@
+"""Predictive laws, scoring rules, backtests and forecast comparison."""

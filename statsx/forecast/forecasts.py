@@ -1,0 +1,165 @@
+"""What get_forecast() returns: a law for each step, or probabilities of binary outcomes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from statsx._checks import check_integer, check_probability
+from statsx._plotting import get_axes, time_axis
+from statsx._typing import Array, ArrayLike, Labelled
+from statsx.forecast.laws import Law
+from statsx.formula import Scenario
+
+
+class _Targets:
+    """The labels of a forecast's rows."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._sample, self._timeline = scenario.sample, scenario.timeline
+
+    @property
+    def index(self) -> pd.Index:
+        """The future times, or the groups and times in a panel."""
+        return self._timeline.labels
+
+    def _label(self, values: Array, columns: Any) -> Labelled:
+        if not self._sample.is_pandas:
+            return values
+        if values.ndim == 1:
+            return pd.Series(values, self.index, name=columns)
+        return pd.DataFrame(values, self.index, columns)
+
+
+class Forecast(_Targets):
+    """The predictive law of each of the next steps, at the estimated parameters.
+
+    Attributes
+    ----------
+    laws : list
+        One law a step, each with ``mean``, ``variance``, ``cdf``, ``logpdf``, ``ppf``, ``crps``.
+    """
+
+    def __init__(self, scenario: Scenario, laws: Sequence[Law]) -> None:
+        super().__init__(scenario)
+        self.laws = list(laws)
+
+    @property
+    def predicted_mean(self) -> Labelled:
+        """The mean at each step."""
+        return self._label(np.array([law.mean for law in self.laws]), "predicted_mean")
+
+    @property
+    def var_pred_mean(self) -> Labelled:
+        """The variance of the future value, under its statsmodels name."""
+        return self._label(np.array([law.variance for law in self.laws]), "var_pred_mean")
+
+    @property
+    def se_mean(self) -> Labelled:
+        """The standard deviation of the future value, under its statsmodels name."""
+        return self._label(np.sqrt([law.variance for law in self.laws]), "mean_se")
+
+    def _quantiles(self, q: Any) -> Array:
+        for level in np.ravel(q):
+            check_probability("a quantile's probability", float(level))
+        return np.array([law.ppf(q) for law in self.laws])
+
+    def _interval(self, alpha: float) -> Array:
+        return self._quantiles([check_probability("alpha", alpha) / 2, 1 - alpha / 2])
+
+    def quantile(self, q: ArrayLike) -> Labelled:
+        """The quantile at probability `q`, or a column for each of several."""
+        return self._label(self._quantiles(q), np.asarray(q).tolist())
+
+    def conf_int(self, alpha: float = 0.05) -> Labelled:
+        """The equal-tailed prediction interval with coverage ``1 - alpha``."""
+        name = self._sample.endog_names[0]
+        return self._label(self._interval(alpha), [f"lower {name}", f"upper {name}"])
+
+    def _at(self, method: str, y: ArrayLike) -> Labelled:
+        points = np.asarray(y, dtype=float)
+        if points.ndim == 1 and len(self.laws) == 1 and len(points) > 1:
+            points = points[None]
+        if points.ndim > 2 or (points.ndim and len(points) not in (1, len(self.laws))):
+            raise ValueError(
+                f"y must be a number, one value for each of the {len(self.laws)} steps, or a row "
+                "of values for every step, such as grid[None, :]"
+            )
+        rows = np.broadcast_to(points, (len(self.laws), *points.shape[1:]))
+        values = np.array(
+            [getattr(law, method)(row) for law, row in zip(self.laws, rows, strict=True)]
+        )
+        if values.ndim == 1:
+            return self._label(values, method)
+        return self._label(values, points[0] if len(points) == 1 else None)
+
+    def cdf(self, y: ArrayLike) -> Labelled:
+        """P(Y <= y): at a number, at one value a step, or on a grid given as ``grid[None, :]``."""
+        return self._at("cdf", y)
+
+    def logpdf(self, y: ArrayLike) -> Labelled:
+        """The log density, with `y` as in `cdf`."""
+        return self._at("logpdf", y)
+
+    def pdf(self, y: ArrayLike) -> Labelled:
+        """The density, with `y` as in `cdf`."""
+        density = np.exp(self.logpdf(y))
+        return density.rename("pdf") if isinstance(density, pd.Series) else density
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Mean, standard deviation and prediction interval, in statsmodels' column names."""
+        columns = ["mean", "mean_se", "mean_ci_lower", "mean_ci_upper"]
+        values = np.column_stack([self.predicted_mean, self.se_mean, self._interval(alpha)])
+        return pd.DataFrame(values, self.index, columns)
+
+    def plot(
+        self, levels: Sequence[float] = (0.5, 0.8, 0.95), history: int = 60, ax: Any = None
+    ) -> Any:
+        """A fan chart of the intervals with coverage `levels`, after `history` observations."""
+        ax = get_axes(ax)
+        shown = slice(max(len(self._sample) - check_integer("history", history), 0), None)
+        past = time_axis(ax, self._sample.timeline.times[shown])
+        future = time_axis(ax, self.index)
+        ax.plot(past, self._sample.endog[shown, 0], color="black", linewidth=1, label="Observed")
+        shades = np.linspace(0.88, 0.6, len(levels))
+        for level, shade in zip(sorted(levels, reverse=True), shades, strict=True):
+            low, high = self._interval(1 - check_probability("a level", level)).T
+            draw = ax.fill_between if len(future) > 1 else ax.vlines
+            width = 0 if len(future) > 1 else 8
+            draw(future, low, high, color=str(shade), linewidth=width, label=f"{level:.0%}")
+        ax.plot(
+            future, np.asarray(self.predicted_mean), "k--", marker=".", markersize=3, label="Mean"
+        )
+        ax.set_ylabel(self._sample.endog_names[0])
+        ax.legend(loc="best", ncols=len(levels) + 2, frameon=False, fontsize="small")
+        return ax.figure
+
+
+class BinaryForecast(_Targets):
+    """The probability of each outcome at each future step, at the estimated parameters."""
+
+    def __init__(
+        self, scenario: Scenario, probabilities: Array, log_joint: Callable[[Array], Array]
+    ) -> None:
+        super().__init__(scenario)
+        self._probabilities, self._log_joint = probabilities, log_joint
+
+    @property
+    def predicted_mean(self) -> Labelled:
+        """P(outcome = 1), with a column for each outcome."""
+        return self._label(self._probabilities, self._sample.endog_names)
+
+    def logpmf(self, outcomes: ArrayLike) -> Labelled:
+        """The log probability of one outcome vector a row. NaN entries are summed out."""
+        shape = self._probabilities.shape
+        vectors = np.array(np.broadcast_to(np.asarray(outcomes, dtype=float), shape))
+        if not np.isin(vectors[~np.isnan(vectors)], (0, 1)).all():
+            raise ValueError("outcomes must be 0, 1 or NaN")
+        return self._label(self._log_joint(vectors), "logpmf")
+
+    def summary_frame(self) -> pd.DataFrame:
+        """The probabilities as a frame, whatever the input was."""
+        return pd.DataFrame(self._probabilities, self.index, self._sample.endog_names)

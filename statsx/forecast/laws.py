@@ -1,0 +1,320 @@
+"""The predictive law of one future value.
+
+A simulated forecast is a mixture with one component for each path: the law of the last step,
+given the path before it. So it has a density, and far less noise than the draws themselves.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import integrate, optimize, special
+
+from statsx._typing import Array, ArrayLike
+
+_FEW_COMPONENTS = 200
+
+
+class Law(ABC):
+    """A distribution on the line. A subclass needs only the abstract members."""
+
+    @property
+    @abstractmethod
+    def mean(self) -> float: ...
+
+    @property
+    @abstractmethod
+    def variance(self) -> float: ...
+
+    @abstractmethod
+    def cdf(self, y: ArrayLike) -> Array: ...
+
+    @abstractmethod
+    def logpdf(self, y: ArrayLike) -> Array:
+        """The log density, or for counts the log probability."""
+
+    def cdf_below(self, y: ArrayLike) -> Array:
+        """P(Y < y), which differs from `cdf` only at an atom."""
+        return self.cdf(y)
+
+    def ppf(self, q: ArrayLike) -> Array:
+        """The quantiles at probabilities `q`."""
+        centre = self.mean if np.isfinite(self.mean) else 0.0
+        scale = np.sqrt(self.variance) if np.isfinite(self.variance) else 1.0
+
+        def quantile(level: float) -> float:
+            reach = scale
+            while self.cdf(centre - reach) > level or self.cdf(centre + reach) < level:
+                reach *= 2
+            limits = centre - reach, centre + reach
+            return optimize.brentq(lambda y: self.cdf(y) - level, *limits, xtol=1e-13 * scale)
+
+        if np.isnan(self.cdf(centre)):
+            return np.full(np.shape(q), np.nan)
+        return np.vectorize(quantile, otypes=[float])(q)
+
+    def crps(self, y: float) -> float:
+        """The continuous ranked probability score: the integral of (F(x) - 1{x >= y})^2."""
+        low, median, high = self.ppf([0.25, 0.5, 0.75])
+        scale = high - low
+        outcome = (y - median) / scale
+        edges = [-np.inf, *sorted([0.0, outcome]), np.inf]
+
+        def squared_gap(z: float) -> float:
+            return float(self.cdf(median + scale * z) - (z >= outcome)) ** 2
+
+        return scale * sum(integrate.quad(squared_gap, *edges[i : i + 2])[0] for i in range(3))
+
+
+def _components(weights: ArrayLike | None, *parameters: ArrayLike) -> list[Array]:
+    """Normalised weights and parameters, broadcast together and flattened."""
+    arrays = np.broadcast_arrays(1.0 if weights is None else weights, *parameters)
+    flat = [np.array(array, dtype=float).ravel() for array in arrays]
+    return [flat[0] / flat[0].sum(), *flat[1:]]
+
+
+def _log_mixture(log_terms: Array, weights: Array) -> Array:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        terms = log_terms + np.log(weights)
+        # Shift by the largest term: far outliers underflow every component.
+        top = np.nan_to_num(terms.max(axis=-1), neginf=0.0)
+        return top + np.log(np.exp(terms - top[..., None]).sum(axis=-1))
+
+
+class _ShiftedAndScaled(Law):
+    """A mixture of shifted and scaled copies of one symmetric law."""
+
+    _unit_variance: float
+
+    def __init__(
+        self, location: ArrayLike, scale: ArrayLike, weights: ArrayLike | None = None
+    ) -> None:
+        self.weights, self.locations, self.scales = _components(weights, location, scale)
+
+    @abstractmethod
+    def _cdf(self, z: Array) -> Array: ...
+
+    @abstractmethod
+    def _logpdf(self, z: Array) -> Array: ...
+
+    @abstractmethod
+    def _ppf(self, q: Array) -> Array: ...
+
+    @abstractmethod
+    def _distance(self, z: Array) -> Array:
+        """E|Z - z|."""
+
+    def _z(self, y: ArrayLike) -> Array:
+        return (np.asarray(y, dtype=float)[..., None] - self.locations) / self.scales
+
+    @cached_property
+    def mean(self) -> float:
+        return float((self.weights * self.locations).sum())
+
+    @property
+    def variance(self) -> float:
+        spread = self._unit_variance * self.scales**2 + (self.locations - self.mean) ** 2
+        return float((self.weights * spread)[self.weights > 0].sum())
+
+    def cdf(self, y: ArrayLike) -> Array:
+        return np.minimum((self._cdf(self._z(y)) * self.weights).sum(axis=-1), 1.0)
+
+    def logpdf(self, y: ArrayLike) -> Array:
+        return _log_mixture(self._logpdf(self._z(y)) - np.log(self.scales), self.weights)
+
+    def ppf(self, q: ArrayLike) -> Array:
+        """Newton's method, kept between the smallest and the largest component's quantile."""
+        q = np.asarray(q, dtype=float)
+        each = self.locations + self.scales * self._ppf(q)[..., None]
+        low, high, y = each.min(axis=-1), each.max(axis=-1), (each * self.weights).sum(axis=-1)
+        # The upper tail is solved by symmetry, since 1 - cdf would lose its digits.
+        side, tail = np.where(q > 0.5, -1.0, 1.0), np.minimum(q, 1 - q)
+        heights = self.weights / self.scales
+        tolerance = 1e-9 * self.scales.min() + 1e-15 * np.abs(y)
+        for _ in range(200 if len(self.weights) > 1 else 0):
+            z = self._z(y)
+            excess = side * ((self._cdf(side[..., None] * z) * self.weights).sum(axis=-1) - tail)
+            low, high = np.where(excess < 0, y, low), np.where(excess > 0, y, high)
+            step = excess / np.maximum((np.exp(self._logpdf(z)) * heights).sum(axis=-1), 1e-300)
+            inside = (np.abs(step) <= tolerance) | (np.abs(step) < (high - low) / 2)
+            moved = np.where(inside, np.clip(y - step, low, high), (low + high) / 2)
+            y, change = moved, np.abs(moved - y)
+            if not (change > tolerance).any():
+                break
+        return y
+
+    def crps(self, y: float) -> float:
+        """E|Y - y| - E|Y - Y'| / 2."""
+        distance = (self.weights * self.scales * self._distance(self._z(y))).sum()
+        return float(distance - self._half_mean_difference())
+
+    def _half_mean_difference(self) -> float:
+        """The integral of F (1 - F), by the trapezoid rule after x = sinh(u)."""
+        low, median, high = self.ppf([0.25, 0.5, 0.75])
+        step, reach = (0.02, 25) if len(self.weights) <= _FEW_COMPONENTS else (0.2, 7)
+        u = np.arange(-reach, reach + step / 2, step)
+        below = self.cdf(median + (high - low) * np.sinh(u))
+        return float(
+            step * (high - low) * (below * (1 - below) * np.cosh(u))[below < 1 - 1e-15].sum()
+        )
+
+
+class NormalLaw(_ShiftedAndScaled):
+    """A normal law or, with arrays, a mixture of them.
+
+    Parameters
+    ----------
+    location, scale : array_like
+        Means and standard deviations. They broadcast with each other and with `weights`.
+    weights : array_like, optional
+        Normalised here; equal by default.
+    """
+
+    _unit_variance = 1.0
+
+    def _cdf(self, z: Array) -> Array:
+        return special.ndtr(z)
+
+    def _logpdf(self, z: Array) -> Array:
+        return -0.5 * (z * z + np.log(2 * np.pi))
+
+    def _ppf(self, q: Array) -> Array:
+        return special.ndtri(q)
+
+    def _distance(self, z: Array) -> Array:
+        return z * special.erf(z / np.sqrt(2)) + 2 * np.exp(self._logpdf(z))
+
+    def _half_mean_difference(self) -> float:
+        if len(self.weights) > _FEW_COMPONENTS:
+            return super()._half_mean_difference()
+        scales = np.hypot(self.scales[:, None], self.scales)  # Y - Y' is a normal mixture too
+        distances = scales * self._distance((self.locations[:, None] - self.locations) / scales)
+        return float((distances * self.weights[:, None] * self.weights).sum() / 2)
+
+
+class StudentTLaw(_ShiftedAndScaled):
+    """The law of ``location + scale * t(df)`` or, with arrays, a mixture of them."""
+
+    def __init__(
+        self, df: float, location: ArrayLike, scale: ArrayLike, weights: ArrayLike | None = None
+    ) -> None:
+        super().__init__(location, scale, weights)
+        self.df = float(df)
+        self._unit_variance = df / (df - 2) if df > 2 else np.inf
+
+    def _cdf(self, z: Array) -> Array:
+        return special.stdtr(self.df, z)
+
+    def _logpdf(self, z: Array) -> Array:
+        constant = -special.betaln(0.5, self.df / 2) - 0.5 * np.log(self.df)
+        return constant - (self.df + 1) / 2 * np.log1p(z * z / self.df)
+
+    def _ppf(self, q: Array) -> Array:
+        return special.stdtrit(self.df, q)
+
+    def _distance(self, z: Array) -> Array:
+        density = np.exp(self._logpdf(z))
+        return z * (2 * self._cdf(z) - 1) + 2 * density * (self.df + z * z) / (self.df - 1)
+
+    def crps(self, y: float) -> float:
+        return super().crps(y) if self.df > 1 else Law.crps(self, y)  # E|Y| is infinite
+
+    def _half_mean_difference(self) -> float:
+        if len(self.weights) > 1:
+            return super()._half_mean_difference()
+        df = self.df
+        ratio = np.exp(special.betaln(0.5, df - 0.5) - 2 * special.betaln(0.5, df / 2))
+        return float(self.scales[0] * 2 * np.sqrt(df) * ratio / (df - 1))
+
+
+class PoissonLaw(Law):
+    """A Poisson law or, with an array of rates, a mixture of them."""
+
+    def __init__(self, rate: ArrayLike, weights: ArrayLike | None = None) -> None:
+        self.weights, self.rates = _components(weights, rate)
+
+    @cached_property
+    def mean(self) -> float:
+        return float((self.weights * self.rates).sum())
+
+    @property
+    def variance(self) -> float:
+        return self.mean + float((self.weights * (self.rates - self.mean) ** 2).sum())
+
+    def cdf(self, y: ArrayLike) -> Array:
+        counts = np.floor(np.asarray(y, dtype=float))
+        below = special.pdtr(np.maximum(counts, 0)[..., None], self.rates)
+        return np.where(counts < 0, 0.0, np.minimum((below * self.weights).sum(axis=-1), 1.0))
+
+    def cdf_below(self, y: ArrayLike) -> Array:
+        return self.cdf(np.ceil(np.asarray(y, dtype=float)) - 1)
+
+    def logpdf(self, y: ArrayLike) -> Array:
+        y = np.asarray(y, dtype=float)
+        counts = np.abs(y)[..., None]
+        terms = special.xlogy(counts, self.rates) - self.rates - special.gammaln(counts + 1)
+        return np.where((y < 0) | (y > np.floor(y)), -np.inf, _log_mixture(terms, self.weights))
+
+    def _support(self) -> tuple[float, float]:
+        """Counts outside of which lies a probability below 1e-17."""
+        least, most = self.rates.min(), self.rates.max()
+        return max(np.floor(least - 9 * np.sqrt(least)), 0), np.ceil(most + 9 * np.sqrt(most) + 30)
+
+    def ppf(self, q: ArrayLike) -> Array:
+        least, most = self._support()
+        low, high = np.full(np.shape(q), least - 1), np.full(np.shape(q), most)
+        while (high - low > 1).any():
+            middle = np.ceil((low + high) / 2)
+            enough = self.cdf(middle) >= np.asarray(q)
+            low, high = np.where(enough, low, middle), np.where(enough, middle, high)
+        return high
+
+    def crps(self, y: float) -> float:
+        least, most = self._support()
+        if np.isnan(most + y):
+            return np.nan
+        counts = np.arange(least, most + 1)
+        pieces = np.array_split(counts, len(counts) * len(self.rates) // 2**20 + 1)
+        below = np.cumsum(np.concatenate([np.exp(self.logpdf(piece)) for piece in pieces]))
+        before = np.clip(y - counts, 0, 1)  # the share of [count, count + 1) that lies below y
+        inside = (before * below**2 + (1 - before) * (1 - below) ** 2).sum()
+        return float(inside + max(least - y, 0) + max(y - most - 1, 0))
+
+
+class SampleLaw(Law):
+    """The empirical law of simulated draws. It has no density, so its log score is NaN."""
+
+    def __init__(self, draws: ArrayLike) -> None:
+        self.draws: Array = np.sort(np.asarray(draws, dtype=float), axis=None)
+
+    @property
+    def mean(self) -> float:
+        return float(self.draws.mean())
+
+    @property
+    def variance(self) -> float:
+        return float(self.draws.var())
+
+    def _share(self, y: Any, side: Any) -> Array:
+        share = np.searchsorted(self.draws, y, side=side) / len(self.draws)
+        return np.where(np.isnan(y + self.draws[-1]), np.nan, share)
+
+    def cdf(self, y: ArrayLike) -> Array:
+        return self._share(np.asarray(y, dtype=float), "right")
+
+    def cdf_below(self, y: ArrayLike) -> Array:
+        return self._share(np.asarray(y, dtype=float), "left")
+
+    def logpdf(self, y: ArrayLike) -> Array:
+        return np.full(np.shape(y), np.nan)
+
+    def ppf(self, q: ArrayLike) -> Array:
+        return np.quantile(self.draws, np.asarray(q, dtype=float), method="inverted_cdf")
+
+    def crps(self, y: float) -> float:
+        count, errors = len(self.draws), self.draws - y
+        ranks = 2 * np.arange(count) + 1 - count
+        return float(np.abs(errors).mean() - (ranks * errors).sum() / count**2)
