@@ -1,3 +1,25 @@
 """Score-driven location, minimum-MMD and dynamic multivariate probit models for statsmodels."""
 
+from statsx import _ext  # noqa: F401  (first, so that an unbuilt checkout says how to build it)
+from statsx.base.bootstrap import Bootstrap
+from statsx.base.saving import load
+from statsx.forecast.accuracy import DieboldMariano, diebold_mariano
+from statsx.forecast.backtesting import backtest
+from statsx.forecast.comparison import Comparison, compare
+from statsx.forecast.forecasts import BinaryForecast, Forecast
+from statsx.forecast.record import Backtest
+
 __version__ = "0.1.0"
+
+__all__ = [
+    "Backtest",
+    "BinaryForecast",
+    "Bootstrap",
+    "Comparison",
+    "DieboldMariano",
+    "Forecast",
+    "backtest",
+    "compare",
+    "diebold_mariano",
+    "load",
+]

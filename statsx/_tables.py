@@ -50,6 +50,11 @@ def number(value: float, decimals: int = 4) -> str:
     return f"{value:.1f}" if 1e5 <= abs(value) < 1e9 else f"{value:.3e}"
 
 
+def time_text(time: object) -> str:
+    """A time without its zone, and without a time of day if that is midnight."""
+    return re.sub(r"(?<=:\d\d)[-+]\d\d:\d\d$", "", str(time)).removesuffix(" 00:00:00")
+
+
 def _latex(text: str) -> str:
     return re.sub(r"[\\~^<>|\[\]*#$%&_{}]", lambda found: _LATEX[found[0]], text)
 

@@ -18,6 +18,9 @@ from statsx.base.bootstrap import Bootstrap, bootstrap
 from statsx.base.estimate import Estimate
 from statsx.base.inference import Inference
 from statsx.base.summary import Pairs, Report, Section
+from statsx.forecast.accuracy import DieboldMariano, backtest_and_test
+from statsx.forecast.backtesting import backtest
+from statsx.forecast.record import Backtest
 from statsx.formula import Sample, Scenario, future, newdata
 
 
@@ -124,6 +127,22 @@ class Results(Inference):
     ) -> Labelled:
         """The predictive means of `get_forecast`."""
         return self.get_forecast(steps, exog, rng=rng, **options).predicted_mean
+
+    def backtest(self, start: Any, **options: Any) -> Backtest:
+        """Out-of-sample forecasts from `start` on; the options are those of `statsx.backtest`.
+
+        Each window is fitted as these results were. Their estimates, which saw the whole sample,
+        play no part.
+        """
+        return backtest(self, start, **options)
+
+    def diebold_mariano(self, other: Any, start: Any, **options: Any) -> DieboldMariano:
+        """Backtest this model and `other` from `start`, and test for equal accuracy.
+
+        `other` is a model, its results or a finished backtest. The options are those of
+        `statsx.backtest` and `statsx.diebold_mariano`. A positive statistic: this model loses more.
+        """
+        return backtest_and_test(self, other, start, options)
 
     # ---- Other data
 

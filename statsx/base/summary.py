@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from statsx._checks import check_probability
-from statsx._tables import Grid, Tables, number
+from statsx._tables import Grid, Tables, number, time_text
 from statsx._typing import Array
 from statsx.base.estimate import Estimate
 from statsx.formula import Sample
@@ -70,7 +70,8 @@ class Report:
         if len(names) > 30 and len(sample.endog_names) > 1:
             names = f"{len(sample.endog_names)} variables"
         first, last = (
-            _time(timeline.times[i]) for i in (timeline.periods.argmin(), timeline.periods.argmax())
+            time_text(timeline.times[i])
+            for i in (timeline.periods.argmin(), timeline.periods.argmax())
         )
         model = [("Dep. Variable", names), *self.model, ("Sample", first), ("to", last)]
         if len(first + last) <= 20:
@@ -105,10 +106,6 @@ class Report:
         sections = [section.grid(alpha) for section in self.sections if len(section.names)]
         grids = [Grid.of_pairs(self.model, self.fit), *sections, *self.grids]
         return Tables(title or self.title, grids, self.notes)
-
-
-def _time(time: object) -> str:
-    return str(time).split("+")[0].removesuffix(" 00:00:00")
 
 
 def _coding_notes(sample: Sample) -> list[str]:

@@ -12,6 +12,7 @@ from statsx._checks import check_integer, check_probability
 from statsx._plotting import get_axes, time_axis
 from statsx._typing import Array, ArrayLike, Labelled
 from statsx.forecast.laws import Law
+from statsx.forecast.scores import QUANTILES, read_quantiles, score_law
 from statsx.formula import Scenario
 
 
@@ -108,6 +109,13 @@ class Forecast(_Targets):
         """The density, with `y` as in `cdf`."""
         density = np.exp(self.logpdf(y))
         return density.rename("pdf") if isinstance(density, pd.Series) else density
+
+    def scores(self, outcomes: ArrayLike, quantiles: Sequence[float] = QUANTILES) -> pd.DataFrame:
+        """The PIT and every loss of each step's law, as a backtest records them."""
+        values = np.broadcast_to(np.asarray(outcomes, dtype=float), len(self.laws))
+        levels, rng = read_quantiles(quantiles), np.random.default_rng(0)
+        rows = [score_law(law, y, levels, rng) for law, y in zip(self.laws, values, strict=True)]
+        return pd.DataFrame(rows, self.index)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """Mean, standard deviation and prediction interval, in statsmodels' column names."""

@@ -76,7 +76,7 @@ def _components(weights: ArrayLike | None, *parameters: ArrayLike) -> list[Array
     return [flat[0] / flat[0].sum(), *flat[1:]]
 
 
-def _log_mixture(log_terms: Array, weights: Array) -> Array:
+def log_mixture(log_terms: Array, weights: Array) -> Array:
     with np.errstate(divide="ignore", invalid="ignore"):
         terms = log_terms + np.log(weights)
         # Shift by the largest term: far outliers underflow every component.
@@ -123,7 +123,7 @@ class _ShiftedAndScaled(Law):
         return np.minimum((self._cdf(self._z(y)) * self.weights).sum(axis=-1), 1.0)
 
     def logpdf(self, y: ArrayLike) -> Array:
-        return _log_mixture(self._logpdf(self._z(y)) - np.log(self.scales), self.weights)
+        return log_mixture(self._logpdf(self._z(y)) - np.log(self.scales), self.weights)
 
     def ppf(self, q: ArrayLike) -> Array:
         """Newton's method, kept between the smallest and the largest component's quantile."""
@@ -256,7 +256,7 @@ class PoissonLaw(Law):
         y = np.asarray(y, dtype=float)
         counts = np.abs(y)[..., None]
         terms = special.xlogy(counts, self.rates) - self.rates - special.gammaln(counts + 1)
-        return np.where((y < 0) | (y > np.floor(y)), -np.inf, _log_mixture(terms, self.weights))
+        return np.where((y < 0) | (y > np.floor(y)), -np.inf, log_mixture(terms, self.weights))
 
     def _support(self) -> tuple[float, float]:
         """Counts outside of which lies a probability below 1e-17."""

@@ -14,7 +14,7 @@ from statsx.formula.coding import Block, Term
 from statsx.formula.columns import Column
 from statsx.formula.evaluate import Transforms
 from statsx.formula.namespace import Namespace
-from statsx.formula.nodes import Factor, Lag, Node, variables, walk
+from statsx.formula.nodes import Expression, Factor, Lag, Node, variables, walk
 
 
 @dataclass(frozen=True)
@@ -61,6 +61,12 @@ class Specification:
     def depth(self) -> int:
         """How many periods a row looks back."""
         return max(lag for f in (*self.responses, *self.factors) for _, lag in walk(f.node))
+
+    @cached_property
+    def reach(self) -> float:
+        """As `depth`, but without limit if there is Python code, which may read any row."""
+        nodes = (node for f in (*self.responses, *self.factors) for node, _ in walk(f.node))
+        return np.inf if any(isinstance(node, Expression) for node in nodes) else self.depth
 
     def feeds_back(self, node: Node) -> bool:
         """Whether a node is worked out from lagged responses."""

@@ -8,7 +8,7 @@ import pandas as pd
 
 from statsx._checks import check_integer, check_size
 from statsx._typing import IntArray
-from statsx.formula.columns import UNKNOWN, Column, read_column
+from statsx.formula.columns import GAP, UNKNOWN, Column, read_column
 from statsx.formula.dates import read_times
 from statsx.formula.newdata import (
     check_same_kind_of_time,
@@ -17,7 +17,7 @@ from statsx.formula.newdata import (
     unknown_like,
     up_to_last_chosen,
 )
-from statsx.formula.nodes import Expression, walk
+from statsx.formula.nodes import walk
 from statsx.formula.sample import Sample
 from statsx.formula.scenario import Scenario
 from statsx.formula.table import Table, as_frame, column_names, find_column
@@ -89,17 +89,47 @@ def forecasting(sample: Sample, steps: int, exog: Any = None) -> Scenario:
     return Scenario(sample, table, order >= len(past))
 
 
+def continuation(
+    window: Sample, table: Table, origin: int, steps: int
+) -> tuple[Scenario, IntArray]:
+    """The periods up to `origin + steps`, with the regressors that `table` has for them.
+
+    `window` is the part of `table` up to `origin`. Also gives each target's row in `table`, or
+    -1 where it has none.
+    """
+    timeline, seen = table.timeline, window.table.timeline.periods
+    last = origin if timeline.is_panel else seen[-1]
+    first = max(seen.min(), last - window.design.specification.reach)
+    past = np.flatnonzero((timeline.periods >= first) & (timeline.periods <= last))
+    ahead = np.flatnonzero((timeline.periods > last) & (timeline.periods <= origin + steps))
+    members, one_row = np.unique(timeline.groups[ahead], return_index=True)
+    width = origin + steps - last
+    rows = np.full((len(members), width), -1)
+    rows[np.searchsorted(members, timeline.groups[ahead]), timeline.periods[ahead] - last - 1] = (
+        ahead
+    )
+    # A period without a row borrows one of its group's, and then has its values blanked.
+    both = table.take(
+        np.concatenate([past, np.where(rows < 0, ahead[one_row, None], rows).ravel()])
+    )
+    borrowed = np.concatenate([np.zeros(len(past), bool), rows.ravel() < 0])
+    future = np.tile(np.arange(last + 1, origin + steps + 1), len(members))
+    periods = np.concatenate([timeline.periods[past], future])
+    order = np.lexsort((periods, both.timeline.groups))
+    both = replace(
+        both,
+        columns={name: column.blank(borrowed, GAP) for name, column in both.columns.items()},
+        timeline=replace(both.timeline, periods=periods),
+    )
+    return Scenario(window, both.take(order), order >= len(past)), rows.ravel()
+
+
 def _recent_past(sample: Sample) -> Table:
-    """The rows that a forecast may look back on."""
-    specification = sample.design.specification
+    """The rows that a forecast may look back on, and always the last of each group."""
     rows = np.flatnonzero(up_to_last_chosen(sample))
-    factors = (*specification.responses, *specification.factors)
-    if not any(isinstance(node, Expression) for f in factors for node, _ in walk(f.node)):
-        groups = sample.table.timeline.groups[rows]  # plain lags reach no further than `depth`
-        rows = rows[
-            np.append(groups, [-1] * (specification.depth + 1))[specification.depth + 1 :] != groups
-        ]
-    return sample.table.take(rows)
+    groups = sample.table.timeline.groups[rows]
+    to_end = np.searchsorted(groups, groups, side="right") - 1 - np.arange(len(rows))
+    return sample.table.take(rows[to_end <= sample.design.specification.reach])
 
 
 def _implied(name: str, column: Column, last: IntArray, timeline: Timeline) -> Column:

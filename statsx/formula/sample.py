@@ -125,17 +125,16 @@ class Sample:
         return np.asarray(values)[table.positions[self.rows]]
 
     def between(self, first: int | None, last: int, design: Design | None = None) -> Sample:
-        """The sample of periods `first` to `last`, made as if no later row existed.
+        """The sample of periods `first` to `last`, made as if no other row existed.
 
         Levels and transforms are learned afresh, unless `design` gives them.
         """
         periods = self.table.timeline.periods
-        rows = np.flatnonzero(periods <= last)
-        subset = (
-            self.subset[rows] if first is None else self.subset[rows] & (periods[rows] >= first)
-        )
+        rows = np.flatnonzero((periods <= last) & (first is None or periods >= first))
+        if not len(rows):
+            raise ValueError("no row falls in the window")
         table = replace(self.table.take(rows), n_empty=0)
-        return self.like(table, subset, design or self.design.specification)
+        return self.like(table, self.subset[rows], design or self.design.specification)
 
     def like(self, table: Table, subset: BoolArray, design: Design | Specification) -> Sample:
         """A sample from another table, labelled and reported as this one."""

@@ -11,6 +11,7 @@ import pandas as pd
 from statsmodels.tools.sm_exceptions import ValueWarning
 
 from statsx._checks import warn
+from statsx._tables import time_text
 from statsx._typing import IntArray
 from statsx.formula.clock import Clock, infer_clock
 
@@ -83,7 +84,7 @@ class Timeline:
 
     def describe(self, row: int) -> str:
         """A row's place, for messages."""
-        place = f"{self.time_name or 'row'} {self.times[row]}".removesuffix(" 00:00:00")
+        place = f"{self.time_name or 'row'} {time_text(self.times[row])}"
         if self.group_labels is None:
             return place
         return f"{self.group_name} {self.group_labels[self.groups[row]]}, {place}"
