@@ -93,10 +93,14 @@ def bootstrap(results: Results, reps: int, rng: Seed, n_jobs: int) -> Bootstrap:
 
 def _replicate(results: Results, seeds: list[np.random.SeedSequence]) -> list[Array | str]:
     outcomes: list[Array | str] = []
-    for sample in results._resamples([np.random.default_rng(seed) for seed in seeds]):
+    rngs, settings = [np.random.default_rng(seed) for seed in seeds], results._estimate.settings
+    for sample, rng in zip(results._resamples(rngs), rngs, strict=True):
+        if isinstance(settings.get("rng"), int):
+            # An estimator's own simulation noise is part of its variance.
+            settings = settings | {"rng": int(rng.integers(2**32))}
         try:
             # No warm start: the fitted parameters are the truth of this simulation.
-            estimate = results.model._clone(sample)._refit(results._estimate.settings)
+            estimate = results.model._clone(sample)._refit(settings)
             outcomes.append(estimate.params if estimate.converged else "no convergence")
         except (ValueError, ArithmeticError) as error:
             outcomes.append(str(error))
