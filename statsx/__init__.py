@@ -8,18 +8,42 @@ from statsx.forecast.backtesting import backtest
 from statsx.forecast.comparison import Comparison, compare
 from statsx.forecast.forecasts import BinaryForecast, Forecast
 from statsx.forecast.record import Backtest
+from statsx.mmd import (
+    ARMA,
+    GARCH,
+    GoodnessOfFit,
+    LagSelection,
+    MinimumMMD,
+    MinimumMMDResults,
+    NonlinearMA,
+    Process,
+    Ricker,
+    StochasticVolatility,
+    mmd_squared,
+)
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "ARMA",
+    "GARCH",
     "Backtest",
     "BinaryForecast",
     "Bootstrap",
     "Comparison",
     "DieboldMariano",
     "Forecast",
+    "GoodnessOfFit",
+    "LagSelection",
+    "MinimumMMD",
+    "MinimumMMDResults",
+    "NonlinearMA",
+    "Process",
+    "Ricker",
+    "StochasticVolatility",
     "backtest",
     "compare",
     "diebold_mariano",
     "load",
+    "mmd_squared",
 ]

@@ -1,0 +1,147 @@
+"""Features: the map from a series to the points y_t whose laws are compared.
+
+The same map is applied to the data and to every simulated path. A series has the shape
+(steps, paths, columns); `age` counts the steps since the series began or resumed after a gap;
+`rows` picks the wanted (step, path) pairs by their flat position.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from statsx._typing import Array, IntArray
+from statsx.mmd.robust import spread
+
+
+class Features(Protocol):
+    """What the estimator asks of a feature map."""
+
+    @property
+    def memory(self) -> int:
+        """The past observations that a point needs."""
+
+    @property
+    def recursive(self) -> bool:
+        """Whether a point depends on the whole past since the last gap."""
+
+    @property
+    def bounded(self) -> bool:
+        """Whether the points stay in a bounded set, whatever the data."""
+
+    def __call__(self, series: Array, age: IntArray, rows: IntArray) -> Array: ...
+
+
+def windows(series: Array, rows: IntArray, lags: tuple[int, ...]) -> Array:
+    """(x_t, x_{t - lag}, ...) with the shape (rows, 1 + lags, columns)."""
+    _, paths, columns = series.shape
+    return series.reshape(-1, columns).take(rows[:, None] - paths * np.array((0, *lags)), axis=0)
+
+
+@dataclass(frozen=True)
+class LagWindow:
+    """The paper's y_t = (x_t, x_{t - lag}, ...), or a user's function of it.
+
+    The columns of a vector series are divided by `scales`, so that their units do not decide
+    which of them counts.
+    """
+
+    lags: tuple[int, ...]
+    scales: Array | None = None
+    function: Callable[[Array], Array] | None = None
+    recursive = False
+    bounded = False
+
+    @property
+    def memory(self) -> int:
+        return max(self.lags, default=0)
+
+    def __call__(self, series: Array, age: IntArray, rows: IntArray) -> Array:
+        points = windows(series, rows, self.lags)
+        if self.function is not None:
+            return self._transformed(self.function, points)
+        return (points if self.scales is None else points / self.scales).reshape(len(rows), -1)
+
+    @staticmethod
+    def _transformed(function: Callable[[Array], Array], points: Array) -> Array:
+        given = points[:, :, 0] if points.shape[2] == 1 else points
+        result = np.asarray(function(given), dtype=float)
+        if result.ndim not in (1, 2) or len(result) != len(points) or not result.size:
+            raise ValueError(
+                f"features must return one row for each window: given the shape {given.shape}, "
+                f"it returned {result.shape}"
+            )
+        return result.reshape(len(points), -1)
+
+
+@dataclass(frozen=True)
+class SquashedWindow:
+    """Recent values passed through tanh, and optionally a summary of the older past.
+
+    With `history`, the mean and the mean square of the squashed values from the end of the
+    window back to that lag are two more coordinates for each column.
+    """
+
+    centres: Array
+    scales: Array
+    lags: int
+    history: int = 0
+    root: bool = False
+    recursive = False
+    bounded = True
+
+    @classmethod
+    def of(cls, data: Array, lags: int, history: int = 0, root: bool = False) -> SquashedWindow:
+        """Centre and scale on the data; `root` first takes square roots, which suits counts."""
+        columns = (np.sqrt(data + 0.375) if root else data).reshape(len(data), -1).T
+        scales = np.array([spread(column) for column in columns])
+        return cls(np.median(columns, axis=1), scales, lags, history, root)
+
+    @property
+    def memory(self) -> int:
+        return max(self.lags, self.history)
+
+    def __call__(self, series: Array, age: IntArray, rows: IntArray) -> Array:
+        values = np.sqrt(series + 0.375) if self.root else series
+        squashed = 3 * np.tanh((values - self.centres) / (3 * self.scales))
+        parts = [windows(squashed, rows, tuple(range(1, self.lags + 1))).reshape(len(rows), -1)]
+        if self.history:
+            weight = 1 / (self.history - self.lags)
+            for summand in (squashed, squashed**2):
+                totals = np.cumsum(summand, axis=0) - summand
+                ends = windows(totals, rows, (self.lags, self.history))
+                parts.append(weight * (ends[:, 1] - ends[:, 2]))
+        return np.hstack(parts) if self.history else parts[0]
+
+
+@dataclass(frozen=True)
+class PilotScores:
+    """The bounded scores of an outlier-resistant filter at pilot parameters.
+
+    Near the truth, matching their means is almost as efficient as maximum likelihood. The filter
+    need not be right: whatever it does to the data, it does to the simulations.
+    """
+
+    scores: Callable[[Array, IntArray], Array]
+    whitening: Array | None = None
+    memory = 0
+    recursive = True
+    bounded = True
+
+    def whitened_on(self, data: Array, age: IntArray) -> PilotScores:
+        """The same scores, uncorrelated and of unit size on the data."""
+        points = self(data.reshape(-1, 1, 1), age, np.arange(len(data)))
+        moments = points.T @ points / len(points)
+        sizes = np.sqrt(np.diag(moments))
+        sizes[sizes == 0] = 1.0
+        values, vectors = np.linalg.eigh(moments / np.outer(sizes, sizes))
+        root = vectors / np.sqrt(np.maximum(values, 1e-6)) @ vectors.T
+        return replace(self, whitening=root / sizes[:, None])
+
+    def __call__(self, series: Array, age: IntArray, rows: IntArray) -> Array:
+        scores = self.scores(np.ascontiguousarray(series[:, :, 0]), age)
+        points = scores.reshape(-1, scores.shape[2]).take(rows, axis=0)
+        return points if self.whitening is None else points @ self.whitening

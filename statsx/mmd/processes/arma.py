@@ -1,0 +1,220 @@
+"""The ARMA(p, q) process (section 5.3 of the paper)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from numbers import Integral
+
+import numpy as np
+from scipy import linalg
+from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
+
+from statsx._ext import pilot_filters, simulators
+from statsx._typing import Array, IntArray
+from statsx.mmd import innovations
+from statsx.mmd.coordinates import ATANH_LIMIT, LOG_RANGE, Coordinates
+from statsx.mmd.features import Features, PilotScores
+from statsx.mmd.filtering import Filter, Filtered, Outlook
+from statsx.mmd.processes.base import CompiledProcess, forgetting_time
+from statsx.mmd.processes.polynomials import damped, from_partial, largest_root, to_partial
+from statsx.mmd.robust import spread
+
+#: The largest autoregressive or moving-average order.
+MAX_ORDER = 12
+
+
+@dataclass(frozen=True)
+class ARMA(CompiledProcess):
+    """x_t = sum of ar.Lk x_{t-k} + v_t + sum of ma.Lk v_{t-k}, where v_t has variance sigma2.
+
+    The search stays among stationary and invertible processes.
+
+    Parameters
+    ----------
+    p, q : int
+        The autoregressive and moving-average orders, from 0 to 12.
+    df : float, optional
+        The degrees of freedom of Student-t innovations, scaled to unit variance. They are not
+        estimated. The default is normal innovations.
+
+    Examples
+    --------
+    >>> import statsx as sx
+    >>> sx.ARMA(2, 1).names
+    ('ar.L1', 'ar.L2', 'ma.L1', 'sigma2')
+    """
+
+    p: int = 1
+    q: int = 1
+    df: float | None = None
+
+    has_level = False
+
+    def __post_init__(self) -> None:
+        innovations.check_df(self.df)
+        for name, order in (("p", self.p), ("q", self.q)):
+            if not (isinstance(order, Integral) and 0 <= order <= MAX_ORDER):
+                raise ValueError(
+                    f"{name} must be an integer from 0 to the limit of {MAX_ORDER}, not {order!r}"
+                )
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """``ar.L1``, ..., ``ma.L1``, ..., ``sigma2``."""
+        ar = [f"ar.L{lag + 1}" for lag in range(self.p)]
+        return (*ar, *(f"ma.L{lag + 1}" for lag in range(self.q)), "sigma2")
+
+    @property
+    def bounds(self) -> tuple[tuple[float | None, float | None], ...]:
+        """A lone coefficient lies in (-1, 1); several are restricted jointly."""
+        free, unit = ((None, None),), ((-1.0, 1.0),)
+        ar, ma = (unit if order == 1 else free * order for order in (self.p, self.q))
+        return (*ar, *ma, (0.0, None))
+
+    def start(self, data: Array) -> Array:
+        """Hannan and Rissanen's two regressions, on a series cleared of isolated spikes."""
+        x = _without_spikes(data[:20_000])
+        shocks = np.zeros_like(x)
+        if self.q:
+            past = _lagged(x, min(self.p + self.q + 6, len(x) // 4))
+            shocks = x - past @ np.linalg.lstsq(past, x, rcond=None)[0]
+        past = np.hstack([_lagged(x, self.p), _lagged(shocks, self.q)])
+        slopes = np.asarray(np.linalg.lstsq(past, x, rcond=None)[0], dtype=float)
+        ratio = innovations.quantile(0.75, None) / innovations.quantile(0.75, self.df)
+        sigma = ratio * spread(x - past @ slopes, 0.0) or spread(data, 0.0)
+        return np.r_[damped(slopes[: self.p]), -damped(-slopes[self.p :]), sigma**2]
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+        """Normal or Student-t innovations of unit variance."""
+        return innovations.draw(rng, shape, self.df)
+
+    def burn_in(self, params: Array) -> int:
+        """Longer, the closer an autoregressive root is to the unit circle."""
+        return self.q + forgetting_time(largest_root(params[: self.p]))
+
+    def _split(self, params: Array) -> tuple[Array, Array, float]:
+        return params[: self.p].copy(), params[self.p : -1].copy(), float(np.sqrt(params[-1]))
+
+    def _simulate(self, params: Array, u: Array, burn: int) -> Array:
+        return simulators.arma(*self._split(params), u, burn)
+
+    def _checked(self, params: object) -> Array:
+        values = super()._checked(np.asarray(params))
+        if largest_root(values[: self.p]) >= 1 or values[-1] == 0:
+            raise ValueError(
+                "ARMA needs sigma2 > 0 and a stationary autoregression, with every root of its "
+                f"polynomial outside the unit circle; the parameters are {values}"
+            )
+        return values
+
+    def _state_space(self, params: Array) -> tuple[Array, Array, Array]:
+        """Transition, shock loadings and stationary variance of a state that begins with x_t."""
+        ar, ma, sigma = self._split(params)
+        size = max(self.p, self.q + 1)
+        transition = np.eye(size, k=1)
+        transition[: self.p, 0] = ar
+        loadings = sigma * np.r_[1.0, ma, np.zeros(size - self.q - 1)]
+        variance = linalg.solve_discrete_lyapunov(transition, np.outer(loadings, loadings))
+        return transition, loadings, variance
+
+    def _window_covariance(self, params: Array, lags: tuple[int, ...]) -> Array:
+        """The covariance matrix of (x_t, x_{t - lag}, ...)."""
+        transition, _, variance = self._state_space(params)
+        times, column, autocovariances = np.array((0, *lags)), variance[:, 0], []
+        for _ in range(times.max() + 1):
+            autocovariances.append(column[0])
+            column = transition @ column
+        return np.array(autocovariances)[np.abs(times[:, None] - times)]
+
+    def _coordinates(self, start: Array) -> Coordinates:
+        """atanh of the partial autocorrelations of each polynomial, and the log variance."""
+        p, count = self.p, self.p + self.q
+
+        def to_free(params: Array) -> Array:
+            variance = np.log(params[-1] / start[-1])
+            return np.r_[to_partial(params[:p]), to_partial(-params[p:-1]), variance]
+
+        def to_params(free: Array) -> Array:
+            variance = start[-1] * np.exp(free[-1:])
+            return np.concatenate([from_partial(free[:p]), -from_partial(free[p:-1]), variance])
+
+        reach = np.r_[np.full(count, ATANH_LIMIT), LOG_RANGE]
+        edges = ("an autoregressive root",) * p + ("a moving-average root",) * self.q + ("sigma2",)
+        return Coordinates(to_free, to_params, -reach, reach, edges)
+
+    def _features(self, pilot: Array, data: Array, age: IntArray) -> Features:
+        ar, ma, sigma = self._split(pilot)
+        ma = -damped(-ma, 0.98)
+        initial = self._state_space(pilot)[2][0, 0] / sigma**2
+        carry = min((ar[:1].sum() + ma[:1].sum()) ** 2, 0.99)
+        settings = (sigma, initial, carry, *innovations.trust_limits(self.df))
+
+        def scores(series: Array, age: IntArray) -> Array:
+            return pilot_filters.arma_scores(series, age, ar, ma, *settings)
+
+        return PilotScores(scores).whitened_on(data, age)
+
+    def _weakness(self, params: Array, nobs: int) -> str | None:
+        ar, ma, _ = self._split(params)
+        if not (self.p and self.q):
+            return None
+        first, second = np.roots(np.r_[1, -ar])[:, None], np.roots(np.r_[1, ma])
+        # The hyperbolic distance of two roots is what the data can resolve.
+        distance = np.abs(first - second) / np.sqrt(np.abs(1 - first * second.conj()))
+        if distance.min() * np.sqrt(nobs) < 3:
+            return "an autoregressive and a moving-average root nearly cancel; lower p and q"
+        return None
+
+    def _filter(self, params: Array) -> Filter:
+        return _Kalman(self, params)
+
+
+@dataclass(frozen=True)
+class _Kalman:
+    """The Kalman filter: exact for normal innovations, and the best linear predictor otherwise."""
+
+    process: ARMA
+    params: Array
+
+    def _moments(self, series: Array) -> tuple[Array, Array]:
+        # In units of sigma, since the filter's tolerances are absolute.
+        sigma = np.sqrt(self.params[-1])
+        transition, loadings, variance = self.process._state_space(np.r_[self.params[:-1], 1.0])
+        size = len(loadings)
+        kalman = KalmanFilter(
+            k_endog=1, k_states=size, k_posdef=1, design=np.eye(1, size), transition=transition,
+            selection=loadings[:, None], state_cov=np.ones((1, 1)), tolerance=0.0,
+        )  # fmt: skip
+        kalman.bind(series / sigma)
+        kalman.initialize_known(np.zeros(size), variance)
+        output = kalman.filter()
+        mean, variances = output.predicted_state[0, :-1], output.predicted_state_cov[0, 0, :-1]
+        return sigma * mean, sigma**2 * variances
+
+    def run(self, series: Array, rng: np.random.Generator) -> Filtered:
+        return Filtered.of_moments(series, *self._moments(series), self.process.df)
+
+    def ahead(self, series: Array, steps: int, paths: int, rng: np.random.Generator) -> Outlook:
+        moments = self._moments(np.r_[series, np.full(steps, np.nan)])
+        mean, variance = (each[-steps:, None] for each in moments)
+        df = self.process.df
+        if df is None:
+            return Outlook(mean, np.sqrt(variance), df)
+        # A sum of Student-t shocks is not Student-t: all but the last are simulated, in +- pairs.
+        u = innovations.draw(rng, (steps, -(-paths // 2)), df)
+        earlier = self.process._simulate(self.params, u, 0) - np.sqrt(self.params[-1]) * u
+        earlier[0] = 0.0
+        weights = self.process._simulate(self.params, np.eye(steps, 1), 0)
+        last = variance - np.cumsum(weights**2, axis=0) + weights[0] ** 2
+        return Outlook(mean + np.hstack([earlier, -earlier]), np.sqrt(last), df)
+
+
+def _lagged(x: Array, count: int) -> Array:
+    return linalg.toeplitz(np.r_[0.0, x[:-1]], np.zeros(count + 1))[:, :count]
+
+
+def _without_spikes(x: Array) -> Array:
+    """Replace values far from the median of their four neighbours by that median."""
+    padded = np.pad(x, 2, mode="reflect")
+    local = np.median([padded[:-4], padded[1:-3], padded[3:-1], padded[4:]], axis=0)
+    return np.where(np.abs(x - local) > 4 * spread(x - local, 0.0), local, x)

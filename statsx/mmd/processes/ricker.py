@@ -1,0 +1,125 @@
+"""The Ricker population model with Poisson counts (section 5.5 of the paper)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from statsx._ext import simulators
+from statsx._typing import Array, IntArray
+from statsx.mmd import innovations
+from statsx.mmd.coordinates import Coordinates
+from statsx.mmd.features import Features, SquashedWindow
+from statsx.mmd.filtering import Filter
+from statsx.mmd.particles import ParticleFilter
+from statsx.mmd.processes.base import CompiledProcess
+
+
+@dataclass(frozen=True)
+class Ricker(CompiledProcess):
+    """Poisson counts with mean phi N_t, where N_t = r N_{t-1} exp(-N_{t-1} + sigma u_t).
+
+    The parameters ``log_r``, ``sigma`` and ``phi`` are positive: with ``log_r <= 0`` the
+    population dies out, and has no stationary law.
+
+    Parameters
+    ----------
+    df : float, optional
+        The degrees of freedom of Student-t innovations u_t, scaled to unit variance. They are
+        not estimated. The default is normal innovations.
+
+    Examples
+    --------
+    >>> import statsx as sx
+    >>> counts = sx.Ricker().sample([2.0, 0.2, 7.0], 500, rng=0)
+    >>> bool(13 < counts.mean() < 15)  # phi log r
+    True
+    """
+
+    df: float | None = None
+
+    names = ("log_r", "sigma", "phi")
+    bounds = ((0.0, None), (0.0, None), (0.0, None))
+    n_shocks = 2
+    smooth = False
+
+    def __post_init__(self) -> None:
+        innovations.check_df(self.df)
+
+    def start(self, data: Array) -> Array:
+        """A grid from stable to chaotic growth. The mean count, phi log r, fixes phi."""
+        mean = np.minimum(data, max(np.quantile(data, 0.97), 1.0)).mean()
+        growth = (0.3, 0.7, 1.1, 1.5, 1.8, 2.1, 2.5, 3.0, 3.5, 4.0, 4.6)
+        return np.array([(log_r, sigma, mean / log_r) for log_r in growth for sigma in (0.1, 0.4)])
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+        """Along the last axis, u and the normal variable that picks the count's quantile."""
+        return np.stack([innovations.draw(rng, shape[:-1], df) for df in (self.df, None)], -1)
+
+    def burn_in(self, params: Array) -> int:
+        """Longer where slow growth makes the population return slowly."""
+        return int(100 + 10 / max(params[0], 0.01))
+
+    def _simulate(self, params: Array, u: Array, burn: int) -> Array:
+        return simulators.ricker(params[0], params[1], params[2], u, burn)
+
+    def _check_data(self, data: Array) -> None:
+        super()._check_data(data)
+        wrong = (data < 0) | (data != np.round(data))
+        if wrong.any():
+            raise ValueError(
+                f"Ricker describes counts, but the response holds {data[wrong][0]:g}; give whole "
+                "numbers from 0 up, and no regressors"
+            )
+
+    def _features(self, pilot: Array, data: Array, age: IntArray) -> Features:
+        return SquashedWindow.of(data, lags=2, root=True)
+
+    def _checked(self, params: object) -> Array:
+        values = super()._checked(np.asarray(params))
+        if values[0] == 0 or values[2] == 0:
+            raise ValueError(f"Ricker needs log_r > 0 and phi > 0, not {values}")
+        return values
+
+    def _coordinates(self, start: Array) -> Coordinates:
+        """log log r, sigma² (linear near zero, then in logs), and the log of the mean count."""
+        mean = start[0] * start[2]
+
+        def to_free(params: Array) -> Array:
+            log_r, sigma, phi = params
+            return np.log([log_r, np.sqrt(1 + sigma**2 / 0.005), log_r * phi / mean])
+
+        def to_params(free: Array) -> Array:
+            log_r, noise, level = np.exp(free)
+            return np.array([log_r, np.sqrt(0.005 * (noise**2 - 1)), mean * level / log_r])
+
+        lower, upper = np.array([[np.log(0.01), 1e-5, -10.0], [np.log(10.0), 5.0, 10.0]])
+        return Coordinates(to_free, to_params, lower, upper, self.names)
+
+    def _filter(self, params: Array) -> Filter:
+        return _PopulationParticles(None, self.burn_in(params), params, self.df)
+
+
+@dataclass(frozen=True)
+class _PopulationParticles(ParticleFilter):
+    """Each particle is a value of log N_t."""
+
+    params: Array
+    df_growth: float | None
+    counts = True
+
+    def first(self, count: int, rng: np.random.Generator) -> Array:
+        state = np.zeros(count)
+        for _ in range(self.memory):
+            state = self.following(state, 0.0, rng)
+        return state
+
+    def components(self, state: Array) -> tuple[Array, Array]:
+        rates = self.params[2] * np.exp(np.maximum(state, -700.0))
+        return rates, np.sqrt(rates)
+
+    def following(self, state: Array, observed: Array | float, rng: np.random.Generator) -> Array:
+        log_r, sigma, _ = self.params
+        shocks = sigma * innovations.draw(rng, len(state), self.df_growth)
+        return np.minimum(state + log_r - np.exp(state) + shocks, 25.0)

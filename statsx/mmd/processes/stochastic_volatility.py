@@ -1,0 +1,148 @@
+"""The stochastic volatility process (section 5.1 of the paper)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from statsx._ext import pilot_filters, simulators
+from statsx._typing import Array, IntArray
+from statsx.mmd import innovations
+from statsx.mmd.coordinates import ATANH_LIMIT, LOG_RANGE, Coordinates
+from statsx.mmd.features import Features, PilotScores
+from statsx.mmd.filtering import Filter
+from statsx.mmd.particles import ParticleFilter
+from statsx.mmd.processes.base import CompiledProcess, forgetting_time
+from statsx.mmd.robust import spread
+
+
+@dataclass(frozen=True)
+class StochasticVolatility(CompiledProcess):
+    """x_t = sigma_x exp(h_t / 2) v_t, with a latent h_t = phi h_{t-1} + sigma_eta eta_t.
+
+    Parameters
+    ----------
+    df, df_eta : float, optional
+        The degrees of freedom of Student-t innovations v_t and eta_t, scaled to unit variance.
+        They are not estimated. The default is normal innovations.
+
+    Examples
+    --------
+    >>> import statsx as sx
+    >>> sx.StochasticVolatility().names
+    ('phi', 'sigma_eta', 'sigma_x')
+    """
+
+    df: float | None = None
+    df_eta: float | None = None
+
+    names = ("phi", "sigma_eta", "sigma_x")
+    bounds = ((-1.0, 1.0), (0.0, None), (0.0, None))
+    n_shocks = 2
+    has_level = False
+    _uncorrelated = True
+
+    def __post_init__(self) -> None:
+        innovations.check_df(self.df)
+        innovations.check_df(self.df_eta, "df_eta")
+
+    def start(self, data: Array) -> Array:
+        """Match var(h) phi^k to the autocovariances of log x², clipped at both ends."""
+        scale = spread(data, 0.0)
+        logs = 2 * np.log(np.clip(np.abs(data) / scale, 0.2, 5.0))
+        logs -= logs.mean()
+        lags = np.arange(1, min(40, len(data) // 4) + 1)
+        autocovariances = np.array([logs[lag:] @ logs[:-lag] for lag in lags]) / len(data)
+        grid = np.array([0.5, 0.7, 0.8, 0.9, 0.95, 0.98])
+        shapes = grid[:, None] ** lags
+        products, squares = shapes @ autocovariances, (shapes**2).sum(axis=1)
+        best = np.argmax(products / np.sqrt(squares))
+        # Clipping keeps about 0.8 of a change in h, and so 0.64 of its autocovariance.
+        variance = max(products[best] / squares[best] / 0.64, 0.05)
+        ratio = innovations.quantile(0.75, None) / innovations.quantile(0.75, self.df)
+        return np.array([grid[best], np.sqrt(variance * (1 - grid[best] ** 2)), ratio * scale])
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+        """(v, eta) along the last axis."""
+        return np.stack(
+            [innovations.draw(rng, shape[:-1], df) for df in (self.df, self.df_eta)], -1
+        )
+
+    def burn_in(self, params: Array) -> int:
+        """None is needed for a normal h, which starts in its stationary law."""
+        return 0 if self.df_eta is None else forgetting_time(params[0])
+
+    def _simulate(self, params: Array, u: Array, burn: int) -> Array:
+        return simulators.stochastic_volatility(params[0], params[1], params[2], u, burn)
+
+    def _checked(self, params: object) -> Array:
+        values = super()._checked(np.asarray(params))
+        if abs(values[0]) == 1 or values[2] == 0:
+            raise ValueError(f"stochastic volatility needs |phi| < 1 and sigma_x > 0, not {values}")
+        return values
+
+    def _coordinates(self, start: Array) -> Coordinates:
+        """atanh(phi), the variance of h (linear near zero, then in logs), and log sigma_x."""
+
+        def to_free(params: Array) -> Array:
+            phi, sigma_eta, sigma_x = params
+            movement = np.log1p(sigma_eta**2 / (1 - phi**2) / 0.05)
+            return np.array([np.arctanh(phi), movement, np.log(sigma_x / start[2])])
+
+        def to_params(free: Array) -> Array:
+            sigma_eta = np.sqrt(0.05 * np.expm1(free[1])) / np.cosh(free[0])
+            return np.array([np.tanh(free[0]), sigma_eta, start[2] * np.exp(free[2])])
+
+        lower, upper = np.array([[-ATANH_LIMIT, 0.01, -LOG_RANGE], [ATANH_LIMIT, 8.0, LOG_RANGE]])
+        return Coordinates(to_free, to_params, lower, upper, self.names)
+
+    def _features(self, pilot: Array, data: Array, age: IntArray) -> Features:
+        """Scores of a filter that approximates the law of h_t given the past by a normal law."""
+        phi = float(np.clip(pilot[0], -0.995, 0.995))
+        phi = float(np.copysign(max(abs(phi), 0.3), phi))
+        shock = max(pilot[1] ** 2, 0.05 * (1 - phi**2))
+        # The steady state of P = phi² P / (1 + P / 2) + shock; 1/2 is the information in one x.
+        linear = 1 - phi**2 - shock / 2
+        uncertainty = np.sqrt(linear**2 + 2 * shock) - linear
+        gain = phi * uncertainty / (2 + uncertainty)
+        # Mixing over h makes x about Student-t, with 2 / P degrees of freedom.
+        tail = min(uncertainty / 2 + (0.0 if self.df is None else 1 / self.df), 0.3)
+        level = (pilot[2] * innovations.unit_scale(self.df)) ** 2
+        _, inner, outer = innovations.trust_limits(1 / tail)
+        settings = (level, phi, gain, tail, inner / (1 - 2 * tail), outer / (1 - 2 * tail))
+
+        def scores(series: Array, age: IntArray) -> Array:
+            return pilot_filters.log_variance_scores(series, age, *settings)
+
+        return PilotScores(scores).whitened_on(data, age)
+
+    def _weakness(self, params: Array, nobs: int) -> str | None:
+        phi, sigma_eta, _ = params
+        # The noncentrality of a test for correlation in x², whose k-th is about var(h) phi^k / 2.
+        variance = sigma_eta**2 / (1 - phi**2)
+        memory = min(phi**2 / (1 - phi**2), nobs / 50)
+        if variance / 2 * np.sqrt(nobs * memory) < 6:
+            return "the volatility moves too little for this sample to pin down phi"
+        return None
+
+    def _filter(self, params: Array) -> Filter:
+        return _VolatilityParticles(self.df, forgetting_time(params[0]), params, self.df_eta)
+
+
+@dataclass(frozen=True)
+class _VolatilityParticles(ParticleFilter):
+    """Each particle is a value of h_t."""
+
+    params: Array
+    df_eta: float | None
+
+    def first(self, count: int, rng: np.random.Generator) -> Array:
+        return self.params[1] / np.sqrt(1 - self.params[0] ** 2) * rng.standard_normal(count)
+
+    def components(self, state: Array) -> tuple[Array, Array]:
+        return np.zeros_like(state), self.params[2] * np.exp(state / 2)
+
+    def following(self, state: Array, observed: Array | float, rng: np.random.Generator) -> Array:
+        phi, sigma_eta, _ = self.params
+        return phi * state + sigma_eta * innovations.draw(rng, len(state), self.df_eta)
