@@ -24,6 +24,7 @@ _FREQUENCIES = {
     "Y": ("month", 12),
     "A": ("month", 12),
 }
+_PERIODS = {"Y": "year", "Q": "quarter", "M": "month", "W": "week", "D": "day", "h": "hour"}
 _NAMES = {("month", 3): "1 quarter", ("month", 12): "1 year", ("day", 7): "1 week"}
 
 
@@ -39,7 +40,7 @@ class Clock:
     step: float = 1
     origin: float = 0
     calendar: Any = None  # the ordinals seen so far, for the units that skip absent times
-    anchor: str = ""  # where in the month a monthly date falls
+    anchor: str = ""  # where in the month a monthly date falls, or what a period is called
 
     def including(self, times: pd.Index) -> Clock:
         """This clock, with `times` added to its calendar if it has one."""
@@ -67,6 +68,8 @@ class Clock:
 
     def after(self, last: pd.Index, steps: IntArray) -> pd.Index:
         """The time that lies `steps[i]` periods after `last[i]`."""
+        if isinstance(last, pd.PeriodIndex):
+            return pd.PeriodIndex.from_ordinals(last.asi8 + steps * int(self.step), freq=last.freq)
         if not isinstance(last, pd.DatetimeIndex):
             return last + steps * self.step
         if self.unit in ("instant", "observed"):
@@ -102,7 +105,7 @@ class Clock:
             return f"{self.step:g}"
         if self.unit == "instant":
             return pd.tseries.frequencies.to_offset(pd.Timedelta(self.step, "ns")).freqstr
-        unit = "trading day" if self.unit == "trading" else self.unit
+        unit = {"trading": "trading day", "period": self.anchor}.get(self.unit, self.unit)
         plural = f"{self.step} {unit}" + "s" * (self.step != 1)
         return _NAMES.get((self.unit, int(self.step)), plural)
 
@@ -117,6 +120,8 @@ def infer_clock(times: pd.Index, name: str, freq: Any = None) -> Clock:
         step = _infer_step(jumps, ordinals, regular=unit != "observed")
     calendar = np.unique(ordinals) if unit in ("trading", "observed") else None
     anchor = _month_anchor(distinct) if unit == "month" else ""
+    if isinstance(times, pd.PeriodIndex):
+        anchor = _PERIODS.get(times.freqstr.lstrip("0123456789")[0], "period")
     return Clock(unit, step, ordinals[0].item(), calendar, anchor)
 
 

@@ -75,7 +75,9 @@ class Column:
         if self.is_numeric:
             values = values.copy()
             values[where] = np.nan
-        return replace(self, values=values, absent=np.where(where, np.int8(reason), self.absent))
+        return replace(
+            self, values=values, absent=np.where(where, reason, self.absent).astype(np.int8)
+        )
 
     def to_pandas(self) -> Any:
         """A copy for the code in a formula to work on."""
@@ -89,18 +91,15 @@ class Column:
     def join(self, other: Column, name: str) -> Column:
         """This column with the rows of `other` after it."""
         absent = np.concatenate([self.absent, other.absent])
-        if not other.present.any():
-            return replace(
-                self, values=self.values[np.r_[: len(self.absent), 0 * other.absent]], absent=absent
-            ).blank(absent > 0, absent)
-        if self.is_numeric and not other.is_numeric:
+        if not other.present.any():  # no value, so whatever type it has means nothing
+            rows = np.concatenate([np.arange(len(self.absent)), np.full(len(other.absent), -1)])
+            return self.take(rows, absent)
+        if self.is_numeric:
             other = as_numbers(other, name)
         if isinstance(self.values, np.ndarray) and self.values.dtype == other.values.dtype:
             return replace(self, values=np.concatenate([self.values, other.values]), absent=absent)
-        both = pd.concat(
-            [part.to_pandas().astype(object).where(part.present) for part in (self, other)]
-        )
-        return replace(read_column(both, name), absent=absent)
+        parts = [part.to_pandas().astype(object).where(part.present) for part in (self, other)]
+        return replace(read_column(pd.concat(parts), name), absent=absent)
 
 
 def read_column(data: Any, name: str) -> Column:

@@ -57,14 +57,17 @@ class Table:
             for name, column in self.columns.items()
         }
         positions = np.concatenate([self.positions, other.positions + self.n_input])
-        return Table(
+        frames = [table.frame for table in (self, other) if table.frame is not None]
+        both = Table(
             columns,
             timeline,
             self.index.append(other.index)[order],
             positions[order],
             self.n_input + other.n_input,
             self.n_empty + other.n_empty,
-        ), order
+            pd.concat(frames) if len(frames) == 2 else None,
+        )
+        return both, order
 
 
 def as_frame(data: Any) -> pd.DataFrame:

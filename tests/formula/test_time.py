@@ -17,7 +17,7 @@ REGULAR = {
     "1": pd.Index(range(1990, 2020)),
     "5": pd.Index(range(1900, 2050, 5)),
     "0.25": pd.Index(np.arange(30) / 4 + 1990),
-    "1 period": pd.period_range("2000Q1", periods=30, freq="Q"),
+    "2 quarters": pd.period_range("2000Q1", periods=30, freq="2Q"),
     "1 day": pd.date_range("2021-03-10", periods=30, tz="Europe/Berlin"),
     "1 trading day": pd.bdate_range("2021-03-01", periods=30),
     "1 week": pd.date_range("2021-01-03", periods=30, freq="W"),
