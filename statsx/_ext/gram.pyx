@@ -20,7 +20,7 @@ KINDS = ("gaussian", "laplace", "imq")
 
 # Work is counted in coordinates of pairs; the exponential costs about as much as ten of them.
 cdef Py_ssize_t WORK_BETWEEN_SIGNALS = 200_000_000
-cdef Py_ssize_t WORK_WORTH_THREADS = 2_000_000
+cdef Py_ssize_t WORK_WORTH_THREADS = 500_000
 
 
 cdef _aligned_zeros(Py_ssize_t size):

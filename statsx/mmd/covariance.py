@@ -19,7 +19,7 @@ from statsx.mmd.task import Task
 from statsx.mmd.weighting import long_run_covariance
 
 _MOST_LAGS = 400
-_FRESH_HESSIANS = 5
+_FRESH_SIMULATIONS = 12
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,14 @@ class Linearization:
     steps: Array | None
     draws: int
 
+    @cached_property
+    def _criteria(self) -> list[Criterion]:
+        """The criterion that was minimised, or several fresh ones to stand in for their mean."""
+        if self.draws == 1:
+            return [self.criterion]
+        rngs = np.random.default_rng(self.draws).spawn(_FRESH_SIMULATIONS)
+        return [self.criterion.redrawn(rng) for rng in rngs]
+
     def _curvature(self, criterion: Criterion) -> Array:
         if self.steps is None:
             return criterion.hessian(self.free)
@@ -49,12 +57,8 @@ class Linearization:
 
         On a boundary the criterion need not bend upwards across it. That coordinate is then held.
         """
-        criterion, box = self.criterion, self.criterion.coordinates
-        if self.draws == 1:
-            hessian = self._curvature(criterion)
-        else:
-            rngs = np.random.default_rng(self.draws).spawn(_FRESH_HESSIANS)
-            hessian = np.mean([self._curvature(criterion.redrawn(rng)) for rng in rngs], axis=0)
+        box = self.criterion.coordinates
+        hessian = np.mean([self._curvature(criterion) for criterion in self._criteria], axis=0)
         inverse = inverse_information(-hessian)
         inside = ~box.on_edge(self.free)
         if np.isnan(inverse).any() and inside.any():
@@ -63,12 +67,13 @@ class Linearization:
         return -box.jacobian(self.free) @ inverse
 
     @cached_property
-    def _terms(self) -> tuple[Callable[[Array], Array], Array | None]:
-        return self.criterion.gradient_terms(self.free, self.steps)
+    def _terms(self) -> list[tuple[Callable[[Array], Array], Array | None]]:
+        return [each.gradient_terms(self.free, self.steps) for each in self._criteria]
 
     def _observed(self, series: Array) -> Array:
         """Each point's share of the process's parameters, uncentred."""
-        terms = self._terms[0](self.task.points(self.features, series))
+        points = self.task.points(self.features, series)
+        terms = np.mean([observed(points) for observed, _ in self._terms], axis=0)
         return terms @ self.response.T / len(terms)
 
     @cached_property
@@ -94,7 +99,7 @@ class Linearization:
 
     def simulation_covariance(self) -> Array:
         """The part of the process's covariance that more simulated points would remove."""
-        law, terms = self.criterion.law, self._terms[1]
+        law, terms = self.criterion.law, self._terms[0][1]
         if terms is None or not isinstance(law, Simulation):
             return np.zeros((len(self.free),) * 2)
         terms = (terms - terms.mean(axis=0)) @ self.response.T
@@ -104,12 +109,12 @@ class Linearization:
         if paths >= 50:
             totals = np.add.reduceat(terms, np.flatnonzero(np.diff(law.path_of, prepend=-1)))
             return totals.T @ totals * paths / (paths - 1) / (count**2 * self.draws)
-        span = 1 + default_maxlags(terms, self.features.memory)
+        span = 1 + default_maxlags(terms, self.features.reach)
         return long_run_covariance(terms, span) / (count * self.draws)
 
 
-def default_maxlags(terms: Array, memory: int) -> int:
-    """Twice Andrews's AR(1) rule for the most persistent column, and at least twice the window.
+def default_maxlags(terms: Array, reach: int) -> int:
+    """Twice Andrews's AR(1) rule for the most persistent column, and at least the features' reach.
 
     His rule minimises the squared error of a variance; intervals cover better with less bias.
     """
@@ -119,4 +124,4 @@ def default_maxlags(terms: Array, memory: int) -> int:
     rho = min(np.abs((centred[1:] * centred[:-1]).sum(axis=0) / squares).max(), 0.99)
     andrews = 1.1447 * (4 * rho**2 / (1 - rho**2) ** 2 * count) ** (1 / 3)
     newey_west = 4 * (count / 100) ** (2 / 9)
-    return int(min(max(2 * andrews, newey_west, 2 * memory), count / 8, _MOST_LAGS))
+    return int(min(max(2 * andrews, newey_west, reach), count / 8, _MOST_LAGS))

@@ -1,4 +1,4 @@
-"""What makes a fit doubtful: no convergence, a boundary, or weak identification."""
+"""What makes a fit doubtful: no convergence, a boundary, weak identification, a gross misfit."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from statsx._typing import Array
 from statsx.base.estimate import Problem
 from statsx.mmd.processes import Process
 from statsx.mmd.search import Search
+from statsx.mmd.simulation import stationary_paths
 
 
 def of_search(found: Search, method: str, mean_converged: bool) -> list[Problem]:
@@ -45,3 +46,24 @@ def of_identification(process: Process, params: Array, errors: Array, nobs: int)
         return []
     text = f"Weak identification: {reason}. The intervals may be far from their nominal coverage."
     return [Problem("identification", text)]
+
+
+def of_margins(process: Process, params: Array, series: Array, seed: int) -> list[Problem]:
+    """A fit that misses even the law of one observation, as when a mean was left out.
+
+    Outliers and heavy tails stay far below the bar, which rises for a persistent process.
+    """
+    rng = np.random.default_rng([seed, 5])
+    paths = stationary_paths(process, params, min(len(series), 1000), 20, rng)
+    for observed, simulated in zip(series.T, paths.T, strict=True):
+        grid = np.quantile(simulated, np.linspace(0.02, 0.98, 25))
+        expected = (simulated[..., None] <= grid).mean(axis=1)
+        usual = np.abs(expected - expected.mean(axis=0)).max()
+        distance = np.abs((observed[:, None] <= grid).mean(axis=0) - expected.mean(axis=0)).max()
+        if distance > max(0.2, 1.5 * usual):
+            text = (
+                f"The fitted process is far from the data: their distribution functions differ by "
+                f"{distance:.2f}. Check the mean, the units and tied values in plot_diagnostics()."
+            )
+            return [Problem("specification", text)]
+    return []

@@ -25,6 +25,10 @@ class Features(Protocol):
         """The past observations that a point needs."""
 
     @property
+    def reach(self) -> int:
+        """The lags over which the map itself leaves the points correlated."""
+
+    @property
     def recursive(self) -> bool:
         """Whether a point depends on the whole past since the last gap."""
 
@@ -59,6 +63,10 @@ class LagWindow:
     def memory(self) -> int:
         return max(self.lags, default=0)
 
+    @property
+    def reach(self) -> int:
+        return 2 * self.memory
+
     def __call__(self, series: Array, age: IntArray, rows: IntArray) -> Array:
         points = windows(series, rows, self.lags)
         if self.function is not None:
@@ -82,39 +90,49 @@ class SquashedWindow:
     """Recent values passed through tanh, and optionally a summary of the older past.
 
     With `history`, the mean and the mean square of the squashed values from the end of the
-    window back to that lag are two more coordinates for each column.
+    window back to that lag are two more coordinates for each column. For `counts`, square roots
+    are squashed, and the one summary is a mean with alternating signs, which follows the
+    two-period swings of a crowded population.
     """
 
     centres: Array
     scales: Array
     lags: int
     history: int = 0
-    root: bool = False
+    counts: bool = False
     recursive = False
     bounded = True
 
     @classmethod
-    def of(cls, data: Array, lags: int, history: int = 0, root: bool = False) -> SquashedWindow:
-        """Centre and scale on the data; `root` first takes square roots, which suits counts."""
-        columns = (np.sqrt(data + 0.375) if root else data).reshape(len(data), -1).T
+    def of(cls, data: Array, lags: int, history: int = 0, counts: bool = False) -> SquashedWindow:
+        """Centred and scaled on the data."""
+        columns = (np.sqrt(data + 0.375) if counts else data).reshape(len(data), -1).T
         scales = np.array([spread(column) for column in columns])
-        return cls(np.median(columns, axis=1), scales, lags, history, root)
+        return cls(np.median(columns, axis=1), scales, lags, history, counts)
 
     @property
     def memory(self) -> int:
         return max(self.lags, self.history)
 
+    @property
+    def reach(self) -> int:
+        return 2 * self.memory
+
     def __call__(self, series: Array, age: IntArray, rows: IntArray) -> Array:
-        values = np.sqrt(series + 0.375) if self.root else series
+        values = np.sqrt(series + 0.375) if self.counts else series
         squashed = 3 * np.tanh((values - self.centres) / (3 * self.scales))
         parts = [windows(squashed, rows, tuple(range(1, self.lags + 1))).reshape(len(rows), -1)]
-        if self.history:
-            weight = 1 / (self.history - self.lags)
-            for summand in (squashed, squashed**2):
-                totals = np.cumsum(summand, axis=0) - summand
-                ends = windows(totals, rows, (self.lags, self.history))
-                parts.append(weight * (ends[:, 1] - ends[:, 2]))
-        return np.hstack(parts) if self.history else parts[0]
+        if self.history and self.counts:
+            signs = 1 - 2 * (np.arange(len(series)) % 2)
+            own_sign = signs[rows // series.shape[1], None]
+            parts.append(own_sign * self._older_mean(signs[:, None, None] * squashed, rows))
+        elif self.history:
+            parts += [self._older_mean(squashed, rows), self._older_mean(squashed**2, rows)]
+        return np.hstack(parts)
+
+    def _older_mean(self, series: Array, rows: IntArray) -> Array:
+        ends = windows(np.cumsum(series, axis=0) - series, rows, (self.lags, self.history))
+        return (ends[:, 1] - ends[:, 2]) / (self.history - self.lags)
 
 
 @dataclass(frozen=True)
@@ -126,6 +144,7 @@ class PilotScores:
     """
 
     scores: Callable[[Array, IntArray], Array]
+    reach: int = 0  # the scores of an exact filter are uncorrelated
     whitening: Array | None = None
     memory = 0
     recursive = True

@@ -268,7 +268,7 @@ class MinimumMMD(Model):
             hac = Covariance.read("HAC", None, self._sample)
         influences = [linear.influence(each) for each in series]
         if hac.kind == "HAC":
-            hac = hac.with_default_maxlags(default_maxlags(influences[0], linear.features.memory))
+            hac = hac.with_default_maxlags(default_maxlags(influences[0], linear.features.reach))
         cov = np.mean([hac.meat(each) for each in influences], axis=0)
         noise = linear.simulation_covariance()
         cov[own, own] += noise
@@ -278,7 +278,8 @@ class MinimumMMD(Model):
         shares = np.r_[np.zeros(self._k_mean), np.diag(noise) / np.diag(cov)[own]]
         errors = np.sqrt(np.abs(np.diag(cov)[own]))
         estimate = replace(estimate, details=estimate.details | {"noise": shares}).with_problems(
-            *doubts.of_identification(self.process, params, errors, len(self._sample))
+            *doubts.of_identification(self.process, params, errors, len(self._sample)),
+            *doubts.of_margins(self.process, params, linear.task.series, estimate.settings["rng"]),
         )
         return (covariance if description else hac).attach(estimate, cov, description)
 

@@ -17,6 +17,8 @@ _FINAL = 1e-8, 0.02
 _PRELIMINARY = 0.02, 0.2
 _PRELIMINARY_SHARE = 0.25
 _PRELIMINARY_ITERATIONS = 25
+# Features, weights and burn-in suit the pilot. An estimate far from it becomes the next pilot.
+_EXTRA_ROUNDS = 2
 
 
 @dataclass(frozen=True)
@@ -76,10 +78,13 @@ def search(
         solution = solvers.adagrad(criterion, free, steps, rate, maxiter, fresh)
     else:
         solution = _minimize(task, criterion, free, steps, _FINAL, maxiter)
-        found = coordinates.to_params(solution.free)
-        if _burn_in_too_short(task, criterion, found):
-            params, criterion = found, task.criterion(found, coordinates, rng)
-            solution = _minimize(task, criterion, solution.free, solution.steps, _FINAL, maxiter)
+        for _ in range(_EXTRA_ROUNDS):
+            found = coordinates.to_params(solution.free)
+            strayed = needs_pilot and np.abs(solution.free - free).max() > 1
+            if not (strayed or _burn_in_too_short(task, criterion, found)):
+                break
+            params, free, criterion = found, solution.free, task.criterion(found, coordinates, rng)
+            solution = _minimize(task, criterion, free, solution.steps, _FINAL, maxiter)
     return Search(coordinates.to_params(solution.free), origin, params, criterion, solution)
 
 

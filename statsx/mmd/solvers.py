@@ -10,6 +10,7 @@ from scipy.optimize import lsq_linear
 from statsx._typing import Array
 from statsx.mmd.criterion import Criterion
 from statsx.mmd.simulation import SimulationError
+from statsx.mmd.weighting import long_run_covariance
 
 #: R and epsilon of the paper's section 4.
 ADAGRAD_RATE = 0.025
@@ -158,7 +159,7 @@ def adagrad(
     """Section 4 of the paper: stochastic gradients on fresh innovations, with AdaGrad's rates.
 
     The estimate is the mean of the second half of the iterates. It has converged if the mean
-    gradient over that half calls for a Newton step of less than about half a standard error.
+    gradient over that half is within half a standard error of zero.
     """
     squares, iterates, gradients = np.zeros_like(free), [], []
     for _ in range(maxiter):
@@ -170,8 +171,10 @@ def adagrad(
         iterates.append(free)
         gradients.append(gradient)
     free, gradient = (np.mean(path[maxiter // 2 :], axis=0) for path in (iterates, gradients))
-    curvature = (
-        criterion.hessian(free) if steps is None else criterion.secant_curvature(free, steps)
-    )
-    gain = _best_step(criterion, free, gradient, curvature, 1.0)[1]
-    return Solution(free, gain < 0.25, maxiter, steps)
+    # Across a boundary the gradient need not vanish.
+    box = criterion.coordinates
+    inside = np.where(gradient > 0, free - box.lower, box.upper - free) > rate / 10
+    terms = criterion.gradient_terms(free, steps)[0](criterion.data)[:, inside]
+    variance = long_run_covariance(terms, 1 + int(len(terms) ** (1 / 3))) / len(terms)
+    distance = gradient[inside] @ np.linalg.pinv(variance) @ gradient[inside]
+    return Solution(free, bool(distance < 0.25), maxiter, steps)

@@ -127,7 +127,11 @@ class Task:
             rows = MEDIAN_ROWS if self.settings.weighting == "none" else 300
             bandwidth = median_bandwidth(points, rows)
             if not 0 < bandwidth < np.inf:
-                raise ValueError("the features take one value only, so there is nothing to match")
+                raise ValueError(
+                    "the features take one value only, so there is nothing to match; check that "
+                    "the series varies, that its mean is in the model, and that gaps leave runs of "
+                    "consecutive periods"
+                )
         return Kernel(self.settings.kernel, bandwidth)
 
     def criterion(
@@ -160,7 +164,7 @@ class Task:
             self.process, features, "combined", size, self.age[: size // 2], burn, for_weights
         )(pilot)
         space = unweighted_space(kernel, sample, recipe.landmarks, features.bounded, points)
-        span = min(recipe.span + 2 * features.memory, 100)
+        span = min(recipe.span + features.reach, 100)
         space = efficiently_weighted(space, sample, span, recipe.ridge)
         return Criterion(space, points, law, coordinates, noise=1.0)
 

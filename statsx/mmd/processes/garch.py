@@ -170,7 +170,7 @@ class _VarianceRecursion:
     def _variances(self, series: Array) -> Array:
         """h_t for each period, and for the one after the last."""
         omega, alpha, beta = self.params.tolist()
-        variances = [float(np.nanmean(series**2)) or omega]
+        variances = [omega + (alpha + beta) * float(np.nanmean(series**2))]
         for square in (series**2).tolist():
             h = variances[-1]
             variances.append(omega + alpha * (h if math.isnan(square) else square) + beta * h)

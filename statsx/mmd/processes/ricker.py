@@ -50,8 +50,10 @@ class Ricker(CompiledProcess):
     def start(self, data: Array) -> Array:
         """A grid from stable to chaotic growth. The mean count, phi log r, fixes phi."""
         mean = np.minimum(data, max(np.quantile(data, 0.97), 1.0)).mean()
-        growth = (0.3, 0.7, 1.1, 1.5, 1.8, 2.1, 2.5, 3.0, 3.5, 4.0, 4.6)
-        return np.array([(log_r, sigma, mean / log_r) for log_r in growth for sigma in (0.1, 0.4)])
+        growth = (0.3, 0.7, 1.1, 1.5, 1.7, 1.9, 2.1, 2.5, 3.0, 3.5, 4.0, 4.6)
+        return np.array(
+            [(log_r, sigma, mean / log_r) for log_r in growth for sigma in (0.05, 0.15, 0.4)]
+        )
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
         """Along the last axis, u and the normal variable that picks the count's quantile."""
@@ -74,7 +76,7 @@ class Ricker(CompiledProcess):
             )
 
     def _features(self, pilot: Array, data: Array, age: IntArray) -> Features:
-        return SquashedWindow.of(data, lags=2, root=True)
+        return SquashedWindow.of(data, lags=2, history=8, counts=True)
 
     def _checked(self, params: object) -> Array:
         values = super()._checked(np.asarray(params))

@@ -102,20 +102,24 @@ class StochasticVolatility(CompiledProcess):
         phi = float(np.clip(pilot[0], -0.995, 0.995))
         phi = float(np.copysign(max(abs(phi), 0.3), phi))
         shock = max(pilot[1] ** 2, 0.05 * (1 - phi**2))
-        # The steady state of P = phi² P / (1 + P / 2) + shock; 1/2 is the information in one x.
-        linear = 1 - phi**2 - shock / 2
-        uncertainty = np.sqrt(linear**2 + 2 * shock) - linear
-        gain = phi * uncertainty / (2 + uncertainty)
-        # Mixing over h makes x about Student-t, with 2 / P degrees of freedom.
-        tail = min(uncertainty / 2 + (0.0 if self.df is None else 1 / self.df), 0.3)
-        level = (pilot[2] * innovations.unit_scale(self.df)) ** 2
+        # Given the past, h has a variance P. Mixing over it makes x about Student-t with 2 / P
+        # degrees of freedom, whose information is 1 / (2 + 3 P). P is then the steady state of
+        # P = phi² (P - P² / (2 + 3 P)) + shock, and h moves by P times the score.
+        uncertainty = float(
+            np.roots([3 - 2 * phi**2, 2 - 2 * phi**2 - 3 * shock, -2 * shock]).max()
+        )
+        gain = phi * min(uncertainty / 2, 0.8)
+        mixing = min(uncertainty / 2, 0.3)
+        tail = min(mixing + (0.0 if self.df is None else 1 / self.df), 0.3)
+        level = (pilot[2] * innovations.unit_scale(self.df)) ** 2 * np.exp(-mixing)
         _, inner, outer = innovations.trust_limits(1 / tail)
         settings = (level, phi, gain, tail, inner / (1 - 2 * tail), outer / (1 - 2 * tail))
 
         def scores(series: Array, age: IntArray) -> Array:
             return pilot_filters.log_variance_scores(series, age, *settings)
 
-        return PilotScores(scores).whitened_on(data, age)
+        # The filter is not exact, so its scores keep a trace of the latent state.
+        return PilotScores(scores, reach=int(min(2 / (1 - abs(phi)), 60))).whitened_on(data, age)
 
     def _weakness(self, params: Array, nobs: int) -> str | None:
         phi, sigma_eta, _ = params
