@@ -70,7 +70,11 @@ class Criterion:
         return self.law(self.coordinates.to_params(free))
 
     def value(self, free: Array) -> float:
-        return float(self.space.products(_DIFFERENCE, [self.law_at(free), self.data])[0, 0])
+        return self.at_params(self.coordinates.to_params(free))
+
+    def at_params(self, params: Array) -> float:
+        """The value at parameters, which need not lie inside the box of the search."""
+        return float(self.space.products(_DIFFERENCE, [self.law(params), self.data])[0, 0])
 
     def value_or_inf(self, free: Array) -> float:
         """The value, with an overflowing simulator counted as the worst of fits."""

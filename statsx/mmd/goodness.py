@@ -60,7 +60,7 @@ def _statistic(model: MinimumMMD, params: Array, lags: tuple[int, ...], seed: in
     )  # fmt: skip
     coordinates = model.process._coordinates(own)
     criterion = replace(task, settings=settings).criterion(own, coordinates, seed)
-    return len(criterion.data) * criterion.value(coordinates.inside(own))
+    return len(criterion.data) * criterion.at_params(own)
 
 
 def _replicate(

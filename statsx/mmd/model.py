@@ -3,31 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
-from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
-from statsx._checks import check_choice, check_integer
 from statsx._typing import Array, Labelled, Seed
 from statsx.base.covariance import Covariance
 from statsx.base.estimate import Estimate
 from statsx.base.model import Model
 from statsx.formula import Rules, sample_from_arrays
-from statsx.mmd import doubts, paths, selection
-from statsx.mmd.covariance import Linearization, default_maxlags
+from statsx.mmd import estimation, paths, selection
 from statsx.mmd.mean import Mean, regression_mean
 from statsx.mmd.options import Lags, checked_process, read_settings
 from statsx.mmd.processes import Process
 from statsx.mmd.results import MinimumMMDResults
-from statsx.mmd.search import Search, search
 from statsx.mmd.solvers import ADAGRAD_RATE
 from statsx.mmd.task import MIN_POINTS, Task
-
-_MAXITER = {"newton": 200, "sgd": 1000}
-# The series behind cov_type="nonrobust".
-_MODEL_SERIES = 10
 
 
 class MinimumMMD(Model):
@@ -179,15 +170,19 @@ class MinimumMMD(Model):
             Ignored.
         """
         covariance = Covariance.read(cov_type, cov_kwds, self._sample)
-        settings = _read_fit_settings(method, maxiter, rate, rng)
+        settings = estimation.read_fit_settings(method, maxiter, rate, rng)
         mean = self._mean()
-        estimate, found = self._search(mean, self._read_start(start_params), settings)
-        linear = self._linearization(estimate, mean, found)
-        return self._publish(self._with_covariance(estimate, covariance, linear))
+        estimate, found = estimation.point_estimate(
+            self, mean, self._read_start(start_params), settings
+        )
+        linear = estimation.linearization(self, estimate, mean, found)
+        return self._publish(estimation.with_covariance(self, estimate, covariance, linear))
 
     def _refit(self, settings: Mapping[str, Any], start: Estimate | None = None) -> Estimate:
         # A warm start would save little: the pilot rounds must run on this sample in any case.
-        return self._search(self._mean(), None, _read_fit_settings(**settings))[0]
+        return estimation.point_estimate(
+            self, self._mean(), None, estimation.read_fit_settings(**settings)
+        )[0]
 
     def _read_start(self, start: Any) -> Array | None:
         if start is None:
@@ -223,65 +218,6 @@ class MinimumMMD(Model):
         rows = np.arange(len(self._sample))
         resumed = np.maximum.accumulate(np.where(self._sample.timeline.gaps > 0, rows, 0))
         return Task(self._settings, self._sample.endog - self._regression(params), rows - resumed)
-
-    def _search(
-        self, mean: Mean, start: Array | None, settings: dict[str, Any]
-    ) -> tuple[Estimate, Search]:
-        found = search(self._task(mean.coefficients), start, **settings)
-        solution = found.solution
-        estimate = Estimate(
-            np.r_[mean.coefficients, found.params],
-            converged=bool(solution.converged and mean.converged),
-            problems=tuple(doubts.of_search(found, settings["method"], mean.converged)),
-            settings=settings,
-            details={
-                "origin": found.origin,
-                "pilot": found.pilot,
-                "free": solution.free,
-                "steps": solution.steps,
-                "iterations": solution.iterations,
-                "criterion": found.criterion.value(solution.free),
-                "bandwidth": found.criterion.space.kernel.bandwidth,
-            },
-        )
-        return estimate, found
-
-    def _linearization(self, estimate: Estimate, mean: Mean, found: Search) -> Linearization:
-        task, solution = self._task(estimate.params), found.solution
-        is_sgd = estimate.settings["method"] == "sgd"
-        draws = solution.iterations - solution.iterations // 2 if is_sgd else 1
-        features = task.features(found.pilot)
-        return Linearization(
-            task, mean, features, found.criterion, solution.free, solution.steps, draws
-        )
-
-    def _with_covariance(
-        self, estimate: Estimate, covariance: Covariance, linear: Linearization
-    ) -> Estimate:
-        params, own = estimate.params[self._k_mean :], slice(self._k_mean, None)
-        description, series = None, [linear.task.series]
-        hac = covariance
-        if covariance.kind == "nonrobust":
-            description = "Standard errors assume the process: they come from simulated series."
-            rng = np.random.default_rng([estimate.settings["rng"], 2])
-            series = list(paths.errors_on_rows(self, params, _MODEL_SERIES, rng))
-            hac = Covariance.read("HAC", None, self._sample)
-        influences = [linear.influence(each) for each in series]
-        if hac.kind == "HAC":
-            hac = hac.with_default_maxlags(default_maxlags(influences[0], linear.features.reach))
-        cov = np.mean([hac.meat(each) for each in influences], axis=0)
-        noise = linear.simulation_covariance()
-        cov[own, own] += noise
-        # A parameter that is held on its boundary has no valid error, which is not a zero one.
-        held = np.diag(cov) == 0
-        cov[held] = cov[:, held] = np.nan
-        shares = np.r_[np.zeros(self._k_mean), np.diag(noise) / np.diag(cov)[own]]
-        errors = np.sqrt(np.abs(np.diag(cov)[own]))
-        estimate = replace(estimate, details=estimate.details | {"noise": shares}).with_problems(
-            *doubts.of_identification(self.process, params, errors, len(self._sample)),
-            *doubts.of_margins(self.process, params, linear.task.series, estimate.settings["rng"]),
-        )
-        return (covariance if description else hac).attach(estimate, cov, description)
 
     def simulate(
         self,
@@ -345,7 +281,9 @@ class MinimumMMD(Model):
             model = cls.from_formula(endog, data, **({"eval_env": 1} | options))
         else:
             model = cls(endog, exog, **options)
-        return selection.select_lags(model, lags, train, _read_fit_settings(rng=rng), n_jobs)
+        return selection.select_lags(
+            model, lags, train, estimation.read_fit_settings(rng=rng), n_jobs
+        )
 
     def _no_likelihood(self, *args: Any, **kwargs: Any) -> Any:
         """Not available: minimum MMD uses no likelihood."""
@@ -358,20 +296,3 @@ class MinimumMMD(Model):
     def predict(self, params: Any) -> Labelled:
         """The one-step predictive means at given parameters."""
         return self.filter(params).fittedvalues
-
-
-def _read_fit_settings(
-    method: str = "newton", maxiter: int | None = None, rate: float = ADAGRAD_RATE, rng: Seed = None
-) -> dict[str, Any]:
-    """The keywords of fit() that define the estimator, as plain values."""
-    check_choice("method", method, _MAXITER)
-    if not (isinstance(rate, Real) and 0 < rate < np.inf):
-        raise ValueError(f"rate must be a positive number, not {rate!r}")
-    if rng is not None and not isinstance(rng, Integral):
-        rng = int(np.random.default_rng(rng).integers(2**63))
-    return {
-        "method": method,
-        "maxiter": _MAXITER[method] if maxiter is None else check_integer("maxiter", maxiter, 1),
-        "rate": float(rate),
-        "rng": 0 if rng is None else check_integer("rng", rng),
-    }

@@ -40,7 +40,7 @@ def data_against_simulations(
         (top, data, "Data", "0"),
         (below, draws[0], "A simulation", "0.45"),
     ):
-        ax.plot(time_axis(ax, sample.timeline.times), series, color=shade, linewidth=0.6)
+        ax.plot(time_axis(ax, sample.timeline.labels), series, color=shade, linewidth=0.6)
         ax.set(title=title, ylabel=label)
     top.set_xlabel("")
 
@@ -78,7 +78,7 @@ def _memory(ax: Any, data: Array, draws: Array, age: IntArray, title: str) -> No
 
 
 def influence(results: MinimumMMDResults, fig: Any) -> Any:
-    names, times = results.model.param_names, results.model._sample.timeline.times
+    names, times = results.model.param_names, results.model._sample.timeline.labels
     scaled = np.asarray(results.influence) / results._errors
     fig = get_figure(fig, (9, 0.8 + 1.3 * len(names)))
     axes = fig.subplots(len(names), sharex=True, sharey=True, squeeze=False)[:, 0]

@@ -14,7 +14,7 @@ from statsx._typing import Array, Labelled, Seed
 from statsx.base.results import Results
 from statsx.base.summary import Report
 from statsx.formula import Sample, Scenario, future
-from statsx.mmd import goodness, paths, plots, profiles, report, selection
+from statsx.mmd import estimation, goodness, paths, plots, profiles, report, selection
 from statsx.mmd.filtering import Filtered
 from statsx.mmd.options import Lags
 from statsx.mmd.search import Search, is_smooth
@@ -83,7 +83,7 @@ class MinimumMMDResults(Results):
         """The squared MMD at the estimates, weighted if the fit was."""
         if "criterion" in self._estimate.details:
             return float(self._estimate.details["criterion"])
-        return self._found.criterion.value(self._found.solution.free)
+        return self._found.criterion.at_params(self._own)
 
     @cached_property
     def mmd_ic(self) -> float:
@@ -123,7 +123,9 @@ class MinimumMMDResults(Results):
         """
         if not self._estimate.fitted:
             raise ValueError("influence needs parameters that were estimated on this sample")
-        linear = self.model._linearization(self._estimate, self.model._mean(), self._found)
+        linear = estimation.linearization(
+            self.model, self._estimate, self.model._mean(), self._found
+        )
         return self.model._sample.label(
             linear.influence(linear.task.series), self.model.param_names
         )

@@ -142,3 +142,8 @@ def test_the_profile_minimises_the_other_parameter():
         lambda v: model.filter([edge, v]).criterion, bounds=(0.5, 3), options={"xatol": 1e-4}
     )
     assert curve.iloc[-1] == pytest.approx(slow.fun, rel=5e-3)
+
+
+def test_a_moving_average_and_its_mirror_image_have_one_criterion():
+    model = sx.MinimumMMD(Y, process=sx.ARMA(0, 1), lags=1, weighting="none")
+    assert model.filter([2.0, 0.25]).criterion == pytest.approx(model.filter([0.5, 1.0]).criterion)
