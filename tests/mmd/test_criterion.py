@@ -145,5 +145,6 @@ def test_the_profile_minimises_the_other_parameter():
 
 
 def test_a_moving_average_and_its_mirror_image_have_one_criterion():
-    model = sx.MinimumMMD(Y, process=sx.ARMA(0, 1), lags=1, weighting="none")
-    assert model.filter([2.0, 0.25]).criterion == pytest.approx(model.filter([0.5, 1.0]).criterion)
+    model = sx.MinimumMMD(Y, process=sx.ARMA(0, 2), lags=2, weighting="none")
+    mirrored, invertible = model.filter([0.0, 2.0, 0.25]), model.filter([0.0, 0.5, 1.0])
+    assert mirrored.criterion == pytest.approx(invertible.criterion)
