@@ -8,6 +8,15 @@ from statsx.forecast.backtesting import backtest
 from statsx.forecast.comparison import Comparison, compare
 from statsx.forecast.forecasts import BinaryForecast, Forecast
 from statsx.forecast.record import Backtest
+from statsx.location import (
+    ComponentSelection,
+    Distribution,
+    Invertibility,
+    NormalMixture,
+    ScoreDrivenLocation,
+    ScoreDrivenLocationResults,
+    StudentT,
+)
 from statsx.mmd import (
     ARMA,
     GARCH,
@@ -31,16 +40,23 @@ __all__ = [
     "BinaryForecast",
     "Bootstrap",
     "Comparison",
+    "ComponentSelection",
     "DieboldMariano",
+    "Distribution",
     "Forecast",
     "GoodnessOfFit",
+    "Invertibility",
     "LagSelection",
     "MinimumMMD",
     "MinimumMMDResults",
     "NonlinearMA",
+    "NormalMixture",
     "Process",
     "Ricker",
+    "ScoreDrivenLocation",
+    "ScoreDrivenLocationResults",
     "StochasticVolatility",
+    "StudentT",
     "backtest",
     "compare",
     "diebold_mariano",

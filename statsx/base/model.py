@@ -131,6 +131,18 @@ class Model(LikelihoodModel):
         )  # fmt: skip
         return cls(sample, **options)
 
+    @classmethod
+    def _from_either(cls: type[M], endog: Any, exog: Any, options: Mapping[str, Any]) -> M:
+        """For a public class method that takes a formula and its frame, or else arrays."""
+        if not isinstance(endog, str) and not (
+            isinstance(endog, list) and isinstance(endog[0], str)
+        ):
+            return cls(endog, exog, **options)  # type: ignore[call-arg]
+        options = {"data": exog, "eval_env": 0, **options}
+        if isinstance(options["eval_env"], int) and options["eval_env"] >= 0:
+            options["eval_env"] += 2  # past this frame and that method's
+        return cls.from_formula(endog, **options)
+
     def _clone(self: M, sample: Sample) -> M:
         """The same model on another sample."""
         return type(self)(sample, **self._options)

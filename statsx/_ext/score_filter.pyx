@@ -1,0 +1,157 @@
+"""The score-driven filter. score_recursion.h has the arithmetic and the layout of a row."""
+
+import numpy as np
+
+from cpython.exc cimport PyErr_CheckSignals
+from cython.parallel cimport prange, threadid
+from libc.math cimport fabs, log
+from libc.stddef cimport ptrdiff_t
+
+cdef extern from *:
+    """
+    #define SX_KERNEL "score_recursion.h"
+    #include "both_paths.h"
+    #define run_filter(avx2, ...) SX_CALL(avx2, run_filter, __VA_ARGS__)
+    #define largest_derivatives(avx2, ...) SX_CALL(avx2, largest_derivatives, __VA_ARGS__)
+    """
+    enum: MAX_COMPONENTS, MAX_PACKS, LAW, KEPT_LEVEL, KEPT_LOG_SCALE, KEPT_SHARES
+    ctypedef struct Series:
+        const double *y
+        const double *x
+        ptrdiff_t length
+        int regressors, components, dynamic
+    int law_size(int components)
+    void run_filter(bint avx2, const Series *series, int packs, const double *rows, double *kept,
+                    double *values, double *gradients) nogil
+    void largest_derivatives(
+        bint avx2, const double *row, int components, const double *shifts, const double *observed,
+        int steps, const double *grid, int points, double low, double high, double *state,
+        double *size, double *overall, double *outer) nogil
+
+
+cdef int check_width(Py_ssize_t width, int components, Py_ssize_t regressors) except -1:
+    if not 0 <= components <= MAX_COMPONENTS or width != LAW + law_size(components) + regressors:
+        raise ValueError("the row of parameters does not fit the law and the regressors")
+    return 0
+
+
+cdef Series read_series(const double[::1] y, const double[:, ::1] x, int components, bint dynamic,
+                        Py_ssize_t width) except *:
+    if x.shape[0] != y.shape[0]:
+        raise ValueError("y and x differ in length")
+    check_width(width, components, x.shape[1])
+    cdef Series series
+    series.y, series.x = NULL, NULL
+    series.length, series.regressors = y.shape[0], x.shape[1]
+    series.components, series.dynamic = components, dynamic
+    if series.length:
+        series.y = &y[0]
+        if series.regressors:
+            series.x = &x[0, 0]
+    return series
+
+
+def loglike_and_gradient(const double[::1] y, const double[:, ::1] x, const double[:, ::1] rows,
+                         int components, bint dynamic, bint avx2, int threads):
+    """The log-likelihood of each row of parameters, and its derivative in that row."""
+    cdef Py_ssize_t count = rows.shape[0], width = rows.shape[1], task, tasks
+    cdef Series series = read_series(y, x, components, dynamic, width)
+    if not count or not series.length:
+        return np.zeros(count), np.zeros((count, width))
+    cdef int lanes = 4 if avx2 else 1, packs = MAX_PACKS if count > lanes else 1
+    tasks = (count + lanes * packs - 1) // (lanes * packs)
+    threads = max(1, min(threads, tasks)) if series.length >= 500 else 1
+    padded = np.asarray(rows)[np.minimum(np.arange(tasks * packs * lanes), count - 1)]
+    cdef double[:, :, ::1] packed = padded.reshape(-1, lanes, width).transpose(0, 2, 1).copy()
+    # A cache line apart, since each task adds to its own in every period.
+    cdef double[:, ::1] values = np.zeros((tasks, packs * lanes + 16))
+    cdef double[:, ::1] gradients = np.zeros((tasks, packs * width * lanes + 16))
+    cdef double[:, ::1] kept = np.empty(
+        (threads, series.length * packs * lanes * (KEPT_SHARES + max(components, 1))))
+    for task in prange(tasks, nogil=True, num_threads=threads, schedule="dynamic"):
+        run_filter(avx2, &series, packs, &packed[task * packs, 0, 0], &kept[threadid(), 0],
+                   &values[task, 0], &gradients[task, 0])
+    by_pack = np.asarray(gradients)[:, : packs * width * lanes].reshape(-1, width, lanes)
+    return (np.asarray(values)[:, : packs * lanes].ravel()[:count],
+            by_pack.transpose(0, 2, 1).reshape(-1, width)[:count])
+
+
+def states(const double[::1] y, const double[:, ::1] x, const double[::1] row, int components,
+           bint dynamic):
+    """The level and the log scale of each period, given the periods before it."""
+    cdef Series series = read_series(y, x, components, dynamic, row.shape[0])
+    cdef double value = 0
+    cdef double[:, ::1] kept = np.empty((series.length, KEPT_SHARES + max(components, 1)))
+    if series.length:
+        with nogil:
+            run_filter(False, &series, 1, &row[0], &kept[0, 0], &value, NULL)
+    return np.asarray(kept)[:, KEPT_LEVEL].copy(), np.asarray(kept)[:, KEPT_LOG_SCALE].copy()
+
+
+def linear_recursion(const double[:, :, :] matrices, const double[:, :, :] inputs,
+                     const double[:, :] first):
+    """s[0] = first and s[t + 1] = matrices[t] @ s[t] + inputs[t], for as many s as inputs."""
+    cdef Py_ssize_t length = inputs.shape[0], size = inputs.shape[1], width = inputs.shape[2]
+    cdef Py_ssize_t t, i, j, k
+    cdef double total
+    if (matrices.shape[0], matrices.shape[1], matrices.shape[2], first.shape[0], first.shape[1]) != (
+            length, size, size, size, width):
+        raise ValueError("the shapes of the recursion do not fit")
+    cdef double[:, :, ::1] path = np.empty((length, size, width))
+    if length:
+        np.asarray(path)[0] = first
+    with nogil:
+        for t in range(length - 1):
+            for i in range(size):
+                for k in range(width):
+                    total = inputs[t, i, k]
+                    for j in range(size):
+                        total += matrices[t, i, j] * path[t, j, k]
+                    path[t + 1, i, k] = total
+    return np.asarray(path)
+
+
+def log_growth(const double[:, :, :] matrices):
+    """The log of the growth of a vector under the product of 2 x 2 matrices."""
+    cdef Py_ssize_t t
+    cdef double first = 0.5, second = 0.5, size, total = 0
+    if (matrices.shape[1], matrices.shape[2]) != (2, 2):
+        raise ValueError("the matrices must be 2 x 2")
+    with nogil:
+        for t in range(matrices.shape[0]):
+            first, second = (matrices[t, 0, 0] * first + matrices[t, 0, 1] * second,
+                             matrices[t, 1, 0] * first + matrices[t, 1, 1] * second)
+            size = fabs(first) + fabs(second)
+            total += log(size)
+            if size == 0:
+                break
+            first, second = first / size, second / size
+    return total
+
+
+def contraction(const double[::1] row, int components, const double[::1] shifts,
+                const double[::1] observed, const double[:, ::1] limits, const double[::1] grid,
+                int steps, bint avx2):
+    """For each first period and each r, the largest derivative of the r-fold map on the grid.
+
+    Gives that over the whole grid, and over its states outside the period's limits. Entries whose
+    map would run past the last period are NaN.
+    """
+    cdef Py_ssize_t length = shifts.shape[0], t
+    cdef int points = grid.shape[0]
+    check_width(row.shape[0], components, 0)
+    if (observed.shape[0], limits.shape[0], limits.shape[1]) != (length, length, 2):
+        raise ValueError("the shapes of the periods do not fit")
+    if not points or points % 4 or steps < 1:
+        raise ValueError("the grid must hold a multiple of four states, and steps be positive")
+    cdef double[::1] packed = np.repeat(row, 4 if avx2 else 1)
+    cdef double[:, ::1] work = np.empty((2, points))
+    cdef double[:, :, ::1] largest = np.full((2, length, steps), np.nan)
+    for t in range(length):
+        PyErr_CheckSignals()
+        with nogil:
+            largest_derivatives(avx2, &packed[0], components, &shifts[t], &observed[t],
+                                <int>min(steps, length - t), &grid[0], points, limits[t, 0],
+                                limits[t, 1], &work[0, 0], &work[1, 0], &largest[0, t, 0],
+                                &largest[1, t, 0])
+    return np.asarray(largest[0]), np.asarray(largest[1])

@@ -1,0 +1,322 @@
+"""The score-driven location model."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from statsmodels.base.model import GenericLikelihoodModel
+
+from statsx._checks import check_choice, check_flag, check_integer, check_keys
+from statsx._typing import Array, Labelled, Seed
+from statsx.base.covariance import Covariance
+from statsx.base.estimate import Estimate
+from statsx.base.model import Model
+from statsx.formula import Rules, sample_from_arrays
+from statsx.location import estimation, selection, simulation
+from statsx.location.coordinates import Coordinates
+from statsx.location.distributions import Distribution, NormalMixture
+from statsx.location.likelihood import Likelihood
+from statsx.location.results import ScoreDrivenLocationResults
+from statsx.location.system import System
+
+_RULES = Rules(absorbs_intercept=True)
+_TWO_NORMALS = NormalMixture(2)
+
+
+class ScoreDrivenLocation(Model, GenericLikelihoodModel):
+    """A level that follows the score of its errors' density, and so discounts spikes.
+
+    The model is y = level + x'b + error, with ``level[t + 1] = drift + level[t] + alpha *
+    s(error[t])`` and s minus the derivative of the errors' log density (Blasques, van Brummelen,
+    Gorgi and Koopman, 2022). The first observation starts the filter, and the likelihood sums
+    from the second. The filter predicts through missing values and gaps.
+
+    Parameters
+    ----------
+    endog : array_like
+    exog : array_like, optional
+        Regressors, without a constant: the level stands for it.
+    dist : Distribution
+        ``NormalMixture(J)``, ``StudentT()`` or a law of your own.
+    drift : bool
+        Add a constant change, `drift`, to the random-walk level.
+    dynamics : {"random-walk", "ar1"}
+        "ar1" makes the level revert to `level.mean` with persistence `phi`.
+    scale : {"constant", "dynamic"}
+        "dynamic" adds a score-driven log scale, with `scale.alpha` and `scale.phi`.
+    initial : float, optional
+        The level of the first period; by default, the one that makes its error zero.
+    time : array_like, optional
+        The time of each row.
+    freq, missing
+        As in `from_formula`.
+
+    Examples
+    --------
+    >>> import statsx as sx
+    >>> from statsmodels.datasets import macrodata
+    >>> res = sx.ScoreDrivenLocation.from_formula("infl ~ 1", macrodata.load().data[1:]).fit()
+    >>> round(res.llf, 3), res.nobs
+    (-434.287, 201)
+    """
+
+    _results_class = ScoreDrivenLocationResults
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any = None,
+        *,
+        dist: Distribution = _TWO_NORMALS,
+        drift: bool = False,
+        dynamics: str = "random-walk",
+        scale: str = "constant",
+        initial: float | None = None,
+        time: Any = None,
+        freq: Any = None,
+        missing: str = "drop",
+    ) -> None:
+        if not isinstance(dist, Distribution):
+            raise TypeError(
+                f"dist must be a law such as NormalMixture(2) or StudentT(), not {dist!r}"
+            )
+        reverts = check_choice("dynamics", dynamics, ("random-walk", "ar1")) == "ar1"
+        dynamic = check_choice("scale", scale, ("constant", "dynamic")) == "dynamic"
+        if check_flag("drift", drift) and reverts:
+            raise ValueError(
+                "a level that reverts to a mean has no drift; put trend() in the formula"
+            )
+        if initial is not None:
+            initial = _finite("initial", initial)
+        sample = sample_from_arrays(endog, exog, _RULES, time=time, freq=freq, missing=missing)
+        self._system = System.of(
+            sample, dist=dist, drift=bool(drift), reverts=reverts, dynamic=dynamic, initial=initial
+        )
+        options = {
+            "dist": dist,
+            "drift": drift,
+            "dynamics": dynamics,
+            "scale": scale,
+            "initial": initial,
+        }
+        super().__init__(sample, self._system.names, **options)
+        self.nobs = self._system.nobs
+
+    @classmethod
+    def _rules(cls, options: Mapping[str, Any]) -> Rules:
+        return _RULES
+
+    @property
+    def dist(self) -> Distribution:
+        """The law of the errors."""
+        return self._options["dist"]
+
+    @property
+    def start_params(self) -> Array:
+        """One plausible start from the data; fit() climbs from many."""
+        return Coordinates(self._system, {}).neutral
+
+    def _check_params(self, params: Array) -> None:
+        self._system.check(params)
+
+    def _likelihood(self, params: Any) -> Likelihood:
+        values = self._read_params(params)
+        self._check_params(values)
+        return Likelihood(self._system, values)
+
+    def loglike(self, params: Any) -> float:
+        """The log-likelihood, summed from the second observation."""
+        return float(self.loglikeobs(params).sum())
+
+    def loglikeobs(self, params: Any) -> Array:
+        """The `nobs` terms of the log-likelihood."""
+        return self._likelihood(params).terms
+
+    def score(self, params: Any) -> Array:
+        """The analytic gradient of `loglike`."""
+        return self.score_obs(params).sum(axis=0)
+
+    def score_obs(self, params: Any) -> Array:
+        """The analytic gradient of each term."""
+        return self._likelihood(params).scores
+
+    def hessian(self, params: Any) -> Array:
+        """The analytic Hessian of `loglike`."""
+        return self._likelihood(params).hessian
+
+    def information(self, params: Any) -> Array:
+        """The observed information, minus `hessian`."""
+        return -self.hessian(params)
+
+    def predict(self, params: Any) -> Labelled:
+        """The one-step predictions at `params`."""
+        return self.filter(params).fittedvalues
+
+    def fit(
+        self,
+        start_params: Any = None,
+        *,
+        fixed: Mapping[str, float] | None = None,
+        cov_type: str = "nonrobust",
+        cov_kwds: Mapping[str, Any] | None = None,
+        n_starts: int | None = None,
+        rng: Seed = None,
+        maxiter: int = 200,
+        disp: Any = None,
+    ) -> ScoreDrivenLocationResults:
+        """Find the highest admissible maximum of the likelihood.
+
+        The likelihood has several maxima. Those with a collapsed component or a filter that is
+        not invertible are passed over, and the summary says so.
+
+        Parameters
+        ----------
+        start_params : array_like, optional
+            Climb from here alone, in place of the search.
+        fixed : dict, optional
+            Parameters to hold at given values, such as ``{"df": 4}``.
+        cov_type : {"nonrobust", "robust", "HAC", "cluster", "driscoll-kraay"}
+        cov_kwds : dict, optional
+            Such as ``{"maxlags": 5}``.
+        n_starts : int, optional
+            A more thorough search: this many starts, besides those grown from the mixture with
+            one component fewer, each followed to its end.
+        rng : int or Generator, optional
+            Draw those starts at random (100 by default). Without it they are a fixed design.
+        maxiter : int
+            The most steps of each climb.
+        disp
+            Ignored.
+        """
+        covariance = Covariance.read(cov_type, cov_kwds, self._sample)
+        settings = self._read_settings(fixed, n_starts, rng, maxiter)
+        start = None if start_params is None else self._likelihood(start_params).params
+        self._check_identified(settings)
+        found, likelihood = estimation.estimate(self._system, start, **settings)
+        return self._publish(
+            estimation.with_covariance(replace(found, settings=settings), likelihood, covariance)
+        )
+
+    def fit_constrained(
+        self, constraints: Mapping[str, float], start_params: Any = None, **options: Any
+    ) -> ScoreDrivenLocationResults:
+        """``fit(fixed=constraints)``, under its name in statsmodels' state-space models."""
+        return self.fit(start_params, fixed=constraints, **options)
+
+    def _read_settings(
+        self, fixed: Any, n_starts: int | None, rng: Seed, maxiter: int
+    ) -> dict[str, Any]:
+        settings: dict[str, Any] = {"maxiter": check_integer("maxiter", maxiter, 1)}
+        if n_starts is not None:
+            settings["n_starts"] = check_integer("n_starts", n_starts, 1, estimation.MAX_STARTS)
+        if rng is not None:
+            settings["rng"] = int(
+                rng if isinstance(rng, int) else np.random.default_rng(rng).integers(2**32)
+            )
+        if fixed is not None:
+            if not hasattr(fixed, "items"):
+                raise TypeError("fixed must be a dict of values by label, such as {'alpha': 1.0}")
+            check_keys("a parameter of this model", fixed.keys(), self.param_names)
+            settings["fixed"] = {name: _finite(name, value) for name, value in fixed.items()}
+            # With small free weights, only the fixed values themselves can break a constraint.
+            trial = [
+                1e-9 if name.startswith("weight.") else x
+                for name, x in zip(self.param_names, self.start_params, strict=True)
+            ]
+            self._check_params(
+                self._read_params(
+                    dict(zip(self.param_names, trial, strict=True)) | settings["fixed"]
+                )
+            )
+        return settings
+
+    def _check_identified(self, settings: Mapping[str, Any]) -> None:
+        self._sample.check_rank()
+        n_free = self.k_params - len(settings.get("fixed", ()))
+        estimation.check_identified(self._system, self._sample.endog_names[0], n_free)
+
+    def _refit(self, settings: Mapping[str, Any], start: Estimate | None = None) -> Estimate:
+        self._check_identified(settings)
+        if start is not None:
+            found = estimation.estimate_near(self._system, start, settings)
+        else:
+            found, _ = estimation.estimate(self._system, **settings)
+        return replace(found, settings=dict(settings))
+
+    def simulate(
+        self,
+        params: Any,
+        nobs: int | None = None,
+        *,
+        rng: Seed = None,
+        repetitions: int | None = None,
+    ) -> Labelled:
+        """Draw the response at given parameters, starting from the model's first level.
+
+        Parameters
+        ----------
+        params : array_like
+        nobs : int, optional
+            The length of the path, for a model without regressors. By default the draws are for
+            the sample's own rows, with its regressors and gaps.
+        rng : int or Generator, optional
+        repetitions : int, optional
+            Draw this many paths, one a column.
+        """
+        values = self._read_params(params)
+        self._check_params(values)
+        return simulation.simulate(
+            self._sample, self._system, values, nobs, repetitions, np.random.default_rng(rng)
+        )
+
+    @classmethod
+    def select_components(
+        cls,
+        endog: Any,
+        exog: Any = None,
+        *,
+        components: int | Iterable[int] = 4,
+        ic: str = "bic",
+        geometric: bool = False,
+        n_jobs: int = 1,
+        **options: Any,
+    ) -> selection.ComponentSelection:
+        """Fit mixtures with several numbers of components, and choose by an information criterion.
+
+        Parameters
+        ----------
+        endog, exog
+            A formula and its data frame, or the arrays of the constructor.
+        components : int or sequence of int
+            Every J up to this one, or those listed.
+        ic : {"bic", "aic", "hqic"}
+            The paper finds that AIC chooses too many components.
+        geometric : bool
+            As in `NormalMixture`.
+        n_jobs : int
+        **options
+            Those of `from_formula` or of the constructor, but for `dist`.
+
+        Examples
+        --------
+        >>> import statsx as sx
+        >>> from statsmodels.datasets import macrodata
+        >>> data = macrodata.load().data[1:]
+        >>> sx.ScoreDrivenLocation.select_components("infl ~ 1", data, components=3).J
+        2
+        """
+        if "dist" in options:
+            raise TypeError("select_components chooses dist itself; give the range as components=")
+        return selection.select(
+            cls._from_either(endog, exog, options), components, ic, geometric, n_jobs
+        )
+
+
+def _finite(name: str, value: Any) -> float:
+    if not isinstance(value, numbers.Real) or not np.isfinite(float(value)):
+        raise ValueError(f"{name} must be a finite number, not {value!r}")
+    return float(value)

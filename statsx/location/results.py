@@ -1,0 +1,222 @@
+"""A fitted location model."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from statsx._checks import check_integer, check_probability
+from statsx._typing import Array, IntArray, Labelled, Seed
+from statsx.base.results import LikelihoodResults
+from statsx.base.summary import Report, delta_method_errors
+from statsx.formula import Sample, Scenario, future
+from statsx.location import invertibility, plots, report, simulation
+from statsx.location.likelihood import Likelihood
+
+if TYPE_CHECKING:
+    from statsx.location.model import ScoreDrivenLocation
+
+_AFTER_FIRST = slice(1, None)
+
+
+class ScoreDrivenLocationResults(LikelihoodResults):
+    """A fitted `ScoreDrivenLocation`.
+
+    Examples
+    --------
+    >>> import statsx as sx
+    >>> from statsmodels.datasets import nile
+    >>> res = sx.ScoreDrivenLocation.from_formula(
+    ...     "volume ~ 1", nile.load().data, dist=sx.NormalMixture(1), time="year").fit()
+    >>> res.get_forecast(2).predicted_mean.round().to_dict()
+    {1971: 805.0, 1972: 805.0}
+    """
+
+    model: ScoreDrivenLocation
+
+    @cached_property
+    def _likelihood(self) -> Likelihood:
+        return Likelihood(self.model._system, self._estimate.params)
+
+    @property
+    def n_starts(self) -> int:
+        """The starts of the search; 0 at given parameters."""
+        return self._estimate.details.get("starts", 0)
+
+    @property
+    def n_agreeing(self) -> int:
+        """The starts that reached this maximum."""
+        return self._estimate.details.get("agreeing", 0)
+
+    @property
+    def implied_params(self) -> pd.DataFrame:
+        """The last mean and weight of a mixture, or else the gain, with delta-method errors."""
+        section = report.implied(self)
+        return pd.DataFrame({"coef": section.values, "std err": section.errors}, section.names)
+
+    # ---- The filter
+
+    @cached_property
+    def _spanned(self) -> tuple[IntArray, IntArray]:
+        """The table's rows from the first used one to the last, and their periods in the filter."""
+        sample = self.model._sample
+        rows = np.arange(sample.rows[0], sample.rows[-1] + 1)
+        return rows, sample.table.timeline.periods[rows] - sample.timeline.periods[0]
+
+    def _through_gaps(self, by_period: Array, name: str) -> Labelled:
+        sample, (rows, periods) = self.model._sample, self._spanned
+        values = by_period[periods]
+        return (
+            pd.Series(values, sample.table.index[rows], name=name) if sample.is_pandas else values
+        )
+
+    @property
+    def level(self) -> Labelled:
+        """The filtered level of each row given the rows before it, also where y is missing."""
+        return self._through_gaps(
+            self._likelihood.path.level + self._likelihood.parts.origin, "level"
+        )
+
+    @property
+    def conditional_scale(self) -> Labelled:
+        """The factor on each row's error: 1 unless the scale is dynamic."""
+        return self._through_gaps(self._likelihood.scale, "conditional_scale")
+
+    def level_bands(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The level, with delta-method bands for the uncertainty of the parameters.
+
+        They are no prediction intervals: given the parameters, the level is known.
+        """
+        rows, periods = self._spanned
+        system, level = self.model._system, np.asarray(self.level)
+        jacobian = self._likelihood.dstates[periods, 0]
+        jacobian[:, : len(system.first_x)] -= (
+            system.first_x
+        )  # the origin moves with the coefficients
+        errors = delta_method_errors(jacobian, self._cov)
+        reach = -special.ndtri(check_probability("alpha", alpha) / 2) * errors
+        columns = {
+            "level": level,
+            "level_se": errors,
+            "lower": level - reach,
+            "upper": level + reach,
+        }
+        return pd.DataFrame(columns, self.model._sample.table.index[rows])
+
+    @cached_property
+    def _errors_by_row(self) -> Array:
+        return (self._likelihood.z * self._likelihood.scale)[self.model._system.observed]
+
+    @property
+    def fittedvalues(self) -> Labelled:
+        """The one-step predictions: the level plus the regression."""
+        return self.model._sample.label(self.model.endog - self._errors_by_row, "fitted")
+
+    @property
+    def resid(self) -> Labelled:
+        """The prediction errors. The first is zero unless `initial` was given."""
+        return self.model._sample.label(self._errors_by_row.copy(), "resid")
+
+    def predict(self) -> Labelled:
+        """The same as `fittedvalues`; `get_forecast` goes beyond the sample."""
+        return self.fittedvalues
+
+    # ---- Checks
+
+    @property
+    def _standardised(self) -> Array:
+        return self._likelihood.z[self.model._system.counted]
+
+    @property
+    def pit(self) -> Labelled:
+        """The predictive cdf of each observation after the first: uniform if the model is right."""
+        values = self.model.dist.cdf(self._standardised, self._likelihood.parts.law)
+        return self.model._sample.label(values, "pit", rows=_AFTER_FIRST)
+
+    @cached_property
+    def _quantile_resid(self) -> Array:
+        return self.model.dist._normal_scores(self._standardised, self._likelihood.parts.law)
+
+    @property
+    def quantile_resid(self) -> Labelled:
+        """`pit` on the normal scale: independent N(0, 1) if the model is right."""
+        return self.model._sample.label(
+            self._quantile_resid.copy(), "quantile_resid", rows=_AFTER_FIRST
+        )
+
+    @property
+    def _quantile_resid_by_period(self) -> Array:
+        values = np.full(len(self.model._system.y), np.nan)
+        values[self.model._system.counted] = self._quantile_resid
+        return values[1:]
+
+    def diagnostics(self, lags: int | None = None) -> pd.DataFrame:
+        """Ljung-Box, normality and heteroskedasticity tests of the quantile residuals.
+
+        `lags` defaults to 10, or a fifth of a short sample. The tests take the parameters as known.
+        """
+        lags = max(min(10, self.nobs // 5), 1) if lags is None else lags
+        return report.diagnostics(
+            self._quantile_resid_by_period, check_integer("lags", lags, 1, self.nobs - 1)
+        )
+
+    def invertibility(self, max_r: int = 500, moments: float = 4) -> invertibility.Invertibility:
+        """The Lyapunov exponent, and the paper's contraction conditions (8) and (9).
+
+        Parameters
+        ----------
+        max_r : int
+            The longest iterate of the filter to examine.
+        moments : float
+            The n of condition (9). The paper's asymptotic normality needs 4.
+        """
+        return invertibility.examine(self._likelihood, max_r, moments)
+
+    def _report(self) -> Report:
+        return report.report(self)
+
+    # ---- Draws
+
+    def simulate(
+        self, nobs: int | None = None, *, rng: Seed = None, repetitions: int | None = None
+    ) -> Labelled:
+        """Draw the response at the estimates, as `ScoreDrivenLocation.simulate` does."""
+        return self.model.simulate(self._estimate.params, nobs, rng=rng, repetitions=repetitions)
+
+    def _forecast(self, scenario: Scenario, rng: np.random.Generator, n_paths: int = 5000) -> Any:  # type: ignore[override]
+        return simulation.forecast(
+            scenario, self.model._system, self._estimate.params, self._likelihood.path, n_paths, rng
+        )
+
+    def _resamples(self, rngs: Sequence[np.random.Generator]) -> Iterable[Sample]:
+        scenario = future.resimulation(self.model._sample)
+        for rng in rngs:
+            yield scenario.to_sample(
+                simulation.on_own_rows(scenario, self.model._system, self._estimate.params, 1, rng)
+            )
+
+    # ---- Plots
+
+    def plot_level(self, ax: Any = None, *, alpha: float | None = None, **line: Any) -> Any:
+        """The data and the level, as in the paper's Figure 3; `alpha` adds `level_bands`.
+
+        Several fits can share `ax`. Other keywords, such as `label`, style the level's line.
+        """
+        return plots.level(self, ax, alpha, line)
+
+    def plot_density(self, ax: Any = None, **line: Any) -> Any:
+        """The errors' density over their histogram, as in the paper's Figure 4."""
+        return plots.density(self, ax, line)
+
+    def plot_score(self, ax: Any = None, **line: Any) -> Any:
+        """The level's response to an error, alpha s(x), as in the paper's Figure 4."""
+        return plots.response(self, ax, line)
+
+    def plot_diagnostics(self, fig: Any = None) -> Any:
+        """The quantile residuals: over time, against the normal, and their autocorrelations."""
+        return plots.diagnostics(self, fig)
