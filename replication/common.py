@@ -1,6 +1,7 @@
 """What the replication scripts share: options, seeded replications and Markdown tables."""
 
 import argparse
+import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
+from statsmodels.tools.sm_exceptions import ModelWarning
 
 from statsx._parallel import parallel_map, spawn_seeds
 
@@ -38,6 +40,13 @@ def replicate(
 
 def _seeded(once: Callable[[np.random.Generator], Result], seed: np.random.SeedSequence) -> Result:
     return once(np.random.default_rng(seed))
+
+
+def quiet_fit(model: Any, **keywords: Any) -> Any:
+    """A fit without its warnings, for a script that counts the doubtful fits itself."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ModelWarning)
+        return model.fit(**keywords)
 
 
 def markdown(table: pd.DataFrame, decimals: int = 3) -> str:
