@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,9 +12,11 @@ from statsx._typing import Array
 from statsx.base.covariance import inverse_information
 from statsx.mmd.criterion import Criterion
 from statsx.mmd.features import Features
+from statsx.mmd.kernels import bandwidth_influence
 from statsx.mmd.mean import Mean
 from statsx.mmd.robust import spread
 from statsx.mmd.simulation import Simulation
+from statsx.mmd.spaces import KernelSpace
 from statsx.mmd.task import Task
 from statsx.mmd.weighting import long_run_covariance
 
@@ -89,11 +91,33 @@ class Linearization:
                 rows.append(change.sum(axis=0) / (2 * step))
         return np.reshape(rows, (-1, len(self.free)))
 
+    @cached_property
+    def _through_bandwidth(self) -> Array | None:
+        """The derivative of the process's parameters in the log of a median bandwidth.
+
+        It vanishes if the process is right. If not, the bandwidth decides which fit is nearest.
+        """
+        space = self.criterion.space
+        if not isinstance(space, KernelSpace) or self.task.settings.bandwidth != "median":
+            return None
+
+        def gradient(shift: float) -> Array:
+            kernel = replace(space.kernel, bandwidth=space.kernel.bandwidth * np.exp(shift))
+            other = KernelSpace(kernel, space.data)
+            slopes = (replace(c, space=other).slope(self.free, self.steps) for c in self._criteria)
+            return np.mean([slope.gradient for slope in slopes], axis=0)
+
+        return self.response @ (gradient(0.02) - gradient(-0.02)) / 0.04
+
     def influence(self, series: Array) -> Array:
         """What each row of a residual series adds to the error of each parameter."""
         on_mean = self.mean.influence(series)
         on_process = on_mean @ self._through_mean
         direct = self._observed(series)
+        if self._through_bandwidth is not None:
+            points = self.task.points(self.features, series)
+            shares = bandwidth_influence(points, self.criterion.space.kernel.bandwidth)
+            direct += np.outer(shares, self._through_bandwidth)
         on_process[self.task.rows(self.features)] += direct - direct.mean(axis=0)
         return np.hstack([on_mean, on_process])
 

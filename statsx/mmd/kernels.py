@@ -8,10 +8,10 @@ from typing import Literal, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial.distance import cdist, pdist
+from scipy.spatial.distance import cdist, pdist, squareform
 
 from statsx._ext import gram, runtime
-from statsx._typing import Array
+from statsx._typing import Array, IntArray
 
 #: The median heuristic looks at no more rows than this.
 MEDIAN_ROWS = 1000
@@ -88,17 +88,21 @@ def checked_bandwidth(bandwidth: str | float) -> str | float:
     raise ValueError(f"bandwidth must be 'median' or a positive number, not {bandwidth!r}")
 
 
+def _spread_rows(count: int, most: int) -> IntArray:
+    """All rows, or `most` of them at multiples of the golden ratio, which lock on to no season."""
+    if count <= most:
+        return np.arange(count)
+    return (np.arange(most) * 0.6180339887498949 % 1 * count).astype(np.int64)
+
+
 def median_bandwidth(points: Array, rows: int = MEDIAN_ROWS) -> float:
     """sqrt(median(positive squared distances) / 2), or NaN if all rows are equal.
 
     Ties are left out because count data can have a median distance of zero.
     """
-    sample = points
-    if len(points) > rows:
-        # Multiples of the golden ratio spread evenly and lock on to no season.
-        sample = points[(np.arange(rows) * 0.6180339887498949 % 1 * len(points)).astype(int)]
-        if not np.ptp(sample, axis=0).any():
-            sample = np.unique(points, axis=0)[:rows]
+    sample = points[_spread_rows(len(points), rows)]
+    if len(points) > rows and not np.ptp(sample, axis=0).any():
+        sample = np.unique(points, axis=0)[:rows]
     squares = pdist(sample, "sqeuclidean")
     squares = squares[squares > 0]
     if not squares.size:
@@ -107,6 +111,20 @@ def median_bandwidth(points: Array, rows: int = MEDIAN_ROWS) -> float:
     squares.partition(middle)
     below = squares[middle] if squares.size % 2 else squares[:middle].max()
     return float(np.sqrt((below + squares[middle]) / 4))
+
+
+def bandwidth_influence(points: Array, bandwidth: float) -> Array:
+    """What each point adds to the error of the log of its sample's median bandwidth.
+
+    The median sets to zero the mean over pairs of sign(distance - median). A point's share is
+    twice its own mean sign, over the slope of that equation.
+    """
+    rows = _spread_rows(len(points), MEDIAN_ROWS)
+    squares = pdist(points[rows] / bandwidth, "sqeuclidean") / 2
+    signs = squareform(np.sign(squares - 1) * (squares > 0)).mean(axis=1)
+    slope = np.mean((squares > np.exp(-0.2)) & (squares < np.exp(0.2))) / 0.1
+    shares = 2 * (signs - signs.mean()) / (len(rows) * slope) if slope else 0 * signs
+    return np.bincount(rows, shares, len(points)).astype(float)
 
 
 def _points(name: str, values: ArrayLike) -> Array:

@@ -132,6 +132,21 @@ def test_influence_predicts_leaving_a_point_out():
         assert_allclose(res.params - without.params, res.influence[row], rtol=0.05)
 
 
+def test_influence_includes_the_median_bandwidth():
+    """With two humps no normal law is right, and the nearest one depends on the bandwidth."""
+    rng = np.random.default_rng(4)
+    y = rng.choice([-1.0, 1.0], 600) + 0.7 * rng.normal(size=600)
+    options = {"process": sx.ARMA(0, 0), "lags": 0, "weighting": "none"}
+    res = sx.MinimumMMD(y, **options).fit()
+    fixed = sx.MinimumMMD(y, bandwidth=res._estimate.details["bandwidth"], **options).fit()
+    rows = np.argsort(y)[[5, 60, 300, 590]]
+    changes = [
+        res.params - sx.MinimumMMD(np.delete(y, row), **options).fit().params for row in rows
+    ]
+    misses = [np.abs(fit.influence[rows] - changes).sum() for fit in (res, fixed)]
+    assert misses[0] < 0.3 * misses[1]
+
+
 def test_the_profile_minimises_the_other_parameter():
     model = sx.MinimumMMD(Y, process=AR1, lags=1, weighting="none")
     res = model.fit()
