@@ -7,6 +7,7 @@ window. The file needs a column of dates and a column of prices.
 import warnings
 from typing import Any
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm
@@ -14,7 +15,7 @@ from arch import arch_model
 from arch.bootstrap import MCS
 
 import statsx as sx
-from replication.common import markdown, options
+from replication.common import markdown, options, output_path
 
 PAPER = {
     "J = 1": sx.NormalMixture(1),

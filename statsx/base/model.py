@@ -169,14 +169,17 @@ class Model(LikelihoodModel):
     def _check_params(self, params: Array) -> None:
         """Refuse parameters outside the model's own constraints."""
 
+    def _valid_params(self, params: Any) -> Array:
+        values = self._read_params(params)
+        self._check_params(values)
+        return values
+
     def filter(self, params: Any) -> Any:
         """Results at given parameters, without estimation and so without standard errors.
 
         `params` holds the values in the order of `param_names`, or is labelled by those names.
         """
-        values = self._read_params(params)
-        self._check_params(values)
-        return self._results_class(self, Estimate(values, fitted=False))
+        return self._results_class(self, Estimate(self._valid_params(params), fitted=False))
 
     def _publish(self, estimate: Estimate) -> Any:
         """The last step of fit(): warn of each problem, and wrap the estimate."""

@@ -11,6 +11,7 @@ import numpy as np
 from statsmodels.tools.sm_exceptions import ValueWarning
 
 from statsx._checks import warn
+from statsx._plotting import LINE_STYLES, get_axes
 from statsx._tables import Tables
 from statsx._typing import Labelled, Seed
 from statsx.base import saving, state
@@ -22,6 +23,8 @@ from statsx.forecast.accuracy import DieboldMariano, backtest_and_test
 from statsx.forecast.backtesting import backtest
 from statsx.forecast.record import Backtest
 from statsx.formula import Sample, Scenario, future, newdata
+
+CRITERIA = ("aic", "bic", "hqic")
 
 
 class Results(Inference):
@@ -270,3 +273,13 @@ class LikelihoodResults(Results):
         """The summary's rows for the likelihood and the criteria."""
         values = {"Log-Likelihood": self.llf, "AIC": self.aic, "BIC": self.bic, "HQIC": self.hqic}
         return [(prefix + name, f"{value:.3f}") for name, value in values.items()]
+
+
+def plot_criteria(table: Any, xlabel: str, ax: Any) -> Any:
+    """The information criteria of a selection's table against its index."""
+    ax = get_axes(ax, (5, 3.5))
+    for name, style in zip(CRITERIA, LINE_STYLES, strict=False):
+        ax.plot(table[name], color="black", linestyle=style, marker="o", label=name.upper())
+    ax.set(xlabel=xlabel, ylabel="Criterion", xticks=table.index)
+    ax.legend(frameon=False)
+    return ax.figure

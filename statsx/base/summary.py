@@ -67,7 +67,7 @@ class Report:
         """With the rows and notes that every summary has."""
         timeline, lost = sample.timeline, sample.lost
         names = ", ".join(sample.endog_names)
-        if len(names) > 30 and len(sample.endog_names) > 1:
+        if len(names) > 32 and len(sample.endog_names) > 1:
             names = f"{len(sample.endog_names)} variables"
         first, last = (
             time_text(timeline.times[i])

@@ -10,7 +10,7 @@ import pandas as pd
 from statsx._checks import check_choice, check_integer
 from statsx.formula.coding import MAX_COLUMNS, Term
 from statsx.formula.design import Rules, Specification
-from statsx.formula.nodes import Factor, Lag, Variable
+from statsx.formula.nodes import Factor, Variable
 from statsx.formula.parse import MISSING_OPTIONS, check_shape
 from statsx.formula.sample import Sample, build_sample
 from statsx.formula.syntax import MAX_LAG, MAX_LAGS
@@ -45,7 +45,7 @@ def sample_from_arrays(
     terms: list[Term] = [()] * intercept + [(Factor(name, Variable(name)),) for name in right]
     lags = read_lags(lags)
     check_integer("the number of regressors", len(terms) + len(lags) * len(left), 0, MAX_COLUMNS)
-    terms += [(Factor(f"lag({r.name}, {k})", Lag(r.node, k)),) for r in responses for k in lags]
+    terms += Specification(responses, (), rules).lag_terms(lags)
     specification = Specification(responses, (tuple(terms),) * len(left), rules, missing=missing)
     table = read_table(frame, left | right, groups=groups, time=time, freq=freq, skip_empty=False)
     sample = build_sample(specification, table, np.ones(len(table), bool))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -67,6 +67,14 @@ class Specification:
         """As `depth`, but without limit if there is Python code, which may read any row."""
         nodes = (node for f in (*self.responses, *self.factors) for node, _ in walk(f.node))
         return np.inf if any(isinstance(node, Expression) for node in nodes) else self.depth
+
+    def lag_terms(self, lags: Sequence[int]) -> list[Term]:
+        """A term for each of these lags of each response."""
+        return [
+            (Factor(f"lag({r.name}, {lag})", Lag(r.node, lag)),)
+            for r in self.responses
+            for lag in lags
+        ]
 
     def feeds_back(self, node: Node) -> bool:
         """Whether a node is worked out from lagged responses."""

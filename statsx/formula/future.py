@@ -8,6 +8,7 @@ import pandas as pd
 
 from statsx._checks import check_integer, check_size
 from statsx._typing import IntArray
+from statsx.formula.clock import Clock
 from statsx.formula.columns import GAP, UNKNOWN, Column, read_column
 from statsx.formula.dates import read_times
 from statsx.formula.newdata import (
@@ -49,6 +50,26 @@ def simulation(sample: Sample, data: Any, groups: Any = None, time: Any = None) 
     if not is_target.any():
         raise ValueError(f"too few rows: the model looks {specification.depth} periods back")
     return Scenario(sample, table, is_target)
+
+
+def blank_paths(sample: Sample, nobs: int, n_groups: int | None) -> Scenario:
+    """`nobs` periods of each group from period 0, after rows that lend lags."""
+    specification = sample.design.specification
+    if needed := [name for name in sample.table.columns if name not in specification.driven]:
+        raise ValueError(f"the regressors {needed} have no values for new rows; give them as data=")
+    periods = np.arange(-specification.depth, check_integer("nobs", nobs, 1))
+    count = 1 if n_groups is None else check_integer("n_groups", n_groups, 1)
+    check_size("the simulation", count, len(periods), len(sample.table.columns) + 4)
+    groups, periods = np.repeat(np.arange(count), len(periods)), np.tile(periods, count)
+    labels = None if n_groups is None else pd.RangeIndex(count)
+    old = sample.table.timeline
+    names = old.group_name or "group", old.time_name or "time"
+    timeline = Timeline(groups, periods, pd.Index(periods), Clock("row"), labels, *names)
+    columns = {
+        name: unknown_like(column, len(periods)) for name, column in sample.table.columns.items()
+    }
+    table = Table(columns, timeline, timeline.labels, np.arange(len(periods)), len(periods))
+    return Scenario(sample, table, periods >= 0)
 
 
 def forecasting(sample: Sample, steps: int, exog: Any = None) -> Scenario:

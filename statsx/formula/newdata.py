@@ -8,9 +8,10 @@ import pandas as pd
 
 from statsx._typing import IntArray
 from statsx.formula.arrays import named_columns, read_arrays
+from statsx.formula.clock import Clock
 from statsx.formula.columns import UNKNOWN, Column
-from statsx.formula.nodes import Variable
-from statsx.formula.sample import Sample, as_response
+from statsx.formula.nodes import Lag, Trend, Variable, walk
+from statsx.formula.sample import Sample, as_response, build_sample
 from statsx.formula.table import Table, as_frame, column_names, find_column, read_table
 from statsx.formula.timeline import Timeline, code_groups
 
@@ -105,6 +106,18 @@ def applied(
     """The sample of other data, coded as the training data was."""
     table = read_new_table(sample, data, exog, groups, time)
     return sample.like(table, np.ones(len(table), bool), sample.design)
+
+
+def to_predict(sample: Sample, data: Any, exog: Any, groups: Any, time: Any) -> Sample:
+    """As `applied`, but a row needs only its regressors, and no time unless something is lagged."""
+    specification, old = sample.design.specification, sample.table.timeline
+    nodes = (node for factor in specification.factors for node, _ in walk(factor.node))
+    if specification.formulas and not any(isinstance(node, Lag | Trend) for node in nodes):
+        bare = replace(old, clock=Clock("row"), group_labels=None)
+        sample = replace(sample, table=replace(sample.table, timeline=bare))
+    table = read_new_table(sample, data, exog, groups, time, responses_needed=False)
+    new = build_sample(sample.design, table, np.ones(len(table), bool), to_predict=True)
+    return replace(new, is_pandas=sample.is_pandas)
 
 
 def appended(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -87,13 +88,13 @@ class Sample:
             return pd.Series(values, index=self.index[rows], name=columns)
         return pd.DataFrame(values, index=self.index[rows], columns=columns)
 
-    def check_rank(self) -> None:
-        """Refuse collinear regressors, naming them."""
+    def check_rank(self, equations: Sequence[int] | None = None) -> None:
+        """Refuse collinear regressors, naming them: in every equation, or in those given."""
         has_level = self.design.specification.rules.absorbs_intercept
         checked = set()
-        for name, columns, observed in zip(
-            self.endog_names, self.equations, ~np.isnan(self.endog.T), strict=True
-        ):
+        for i in range(len(self.equations)) if equations is None else equations:
+            name, columns = self.endog_names[i], self.equations[i]
+            observed = ~np.isnan(self.endog[:, i])
             if (key := (columns.tobytes(), observed.tobytes())) not in checked:
                 checked.add(key)
                 names = [self.exog_names[column] for column in columns]
@@ -143,6 +144,21 @@ class Sample:
         )
 
 
+def with_response_lags(sample: Sample, order: int, subset: BoolArray) -> Sample:
+    """The sample with lags 1 to `order` of every response, in place of the plain lags it has."""
+    specification = sample.design.specification
+    old = {
+        block.parts[0].factor
+        for block in (sample.design.column_blocks[link.column] for link in sample.design.links)
+    }
+    new = specification.lag_terms(range(1, order + 1))
+    terms = tuple(
+        (*(t for t in terms if len(t) != 1 or t[0] not in old), *new)
+        for terms in specification.terms
+    )
+    return sample.like(sample.table, subset, replace(specification, terms=terms))
+
+
 def as_response(column: Column, name: str, binary: bool) -> tuple[Column, str]:
     """A response as numbers and, if it is binary, its level that counts as 1."""
     if column.values.ndim != 1:
@@ -164,13 +180,18 @@ def evaluator_for(
     return evaluator, tuple(ones)
 
 
-def build_sample(design: Design | Specification, table: Table, subset: BoolArray) -> Sample:
-    """Evaluate and code a table: as a Design was trained, or else learning one from it."""
+def build_sample(
+    design: Design | Specification, table: Table, subset: BoolArray, *, to_predict: bool = False
+) -> Sample:
+    """Evaluate and code a table: as a Design was trained, or else learning one from it.
+
+    Rows `to_predict` need only their regressors.
+    """
     specification = design.specification if isinstance(design, Design) else design
     transforms = design.transforms if isinstance(design, Design) else Transforms(design.namespace)
     evaluator, ones = evaluator_for(specification, table, transforms, subset)
     responses = [evaluator[response.node] for response in specification.responses]
-    absent = _absence(specification, evaluator)
+    absent = _absence(specification, evaluator, to_predict)
     used = evaluator.wanted = subset & (absent == 0)
     if not used.any():
         raise _no_rows(specification, evaluator)
@@ -201,12 +222,12 @@ def build_sample(design: Design | Specification, table: Table, subset: BoolArray
     return Sample(endog, design.matrix(values, len(rows)), design, table, rows, subset, lost, ones)
 
 
-def _absence(specification: Specification, evaluator: Evaluator) -> Any:
+def _absence(specification: Specification, evaluator: Evaluator, to_predict: bool) -> Any:
     """The one row mask: for each row, why it cannot be used."""
     reasons = {
         f: evaluator.absence(f.node) for f in (*specification.responses, *specification.factors)
     }
-    if specification.missing != "drop":
+    if specification.missing != "drop" and not to_predict:
         for factor, absent in reasons.items():
             if (missing := (absent == MISSING) & evaluator.wanted).any():
                 raise ValueError(
@@ -216,6 +237,7 @@ def _absence(specification: Specification, evaluator: Evaluator) -> Any:
                 )
     combine = np.minimum if specification.rules.binary else np.maximum
     absent = combine.reduce([reasons[response] for response in specification.responses])
+    absent = absent * (not to_predict)
     for factor in specification.factors:
         absent = np.maximum(absent, reasons[factor])
     return absent

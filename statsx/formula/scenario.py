@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -16,6 +17,8 @@ from statsx.formula.nodes import Expression, Factor, Lag, Node, Variable, variab
 from statsx.formula.sample import Sample, evaluator_for
 from statsx.formula.table import Table
 from statsx.formula.timeline import Timeline
+
+Lookup = Callable[[int, int], Array]  # (response, lag) -> values (paths, rows)
 
 
 class Scenario:
@@ -99,24 +102,42 @@ class Scenario:
 
     def exog_at(self, which: Any, endog: Array) -> Array:
         """Regressors (paths, targets, columns) of ``targets[which]``, given each path's past."""
-        rows, count = self.targets[which], len(endog)
+        return self._exog(which, len(endog), self._past(self.targets[which], endog))
+
+    def exog_given(self, which: Any, history: Array) -> Array:
+        """As `exog_at`, for any responses (paths, targets or 1, lags, responses), newest first."""
+        shape = len(history), len(self.targets[which])
+        return self._exog(
+            which,
+            len(history),
+            lambda response, lag: np.broadcast_to(history[:, :, lag - 1, response], shape),
+        )
+
+    def _past(self, rows: IntArray, endog: Array) -> Lookup:
+        def lookup(response: int, lag: int) -> Array:
+            source = self.source(lag)[rows]
+            return np.where(source < 0, np.nan, endog[:, source, response])
+
+        return lookup
+
+    def _exog(self, which: Any, count: int, lookup: Lookup) -> Array:
+        rows = self.targets[which]
         check_size("the simulation", count, len(rows), self.exog.shape[1])
         exog = np.repeat(self.exog[which][None], count, axis=0)
         if self.design.is_linear:
             for link in self.design.links:
-                source = self.source(link.lag)[rows]
-                lagged = endog[:, source, link.response]
-                exog[:, :, link.column] = np.where(source < 0, np.nan, lagged)
+                exog[:, :, link.column] = lookup(link.response, link.lag)
             return exog
         repeated = np.tile(np.arange(len(self.targets))[which], count)
-        values = {factor: self._drawn(factor.node, rows, endog) for factor in self._fed_back}
+        values = {
+            factor: self._drawn(factor.node, rows, count, lookup) for factor in self._fed_back
+        }
         for block, columns in zip(self.design.blocks, self.design.slices, strict=True):
             factors = {part.factor for part in block.parts}
             if not factors.isdisjoint(self._fed_back):
                 values |= {f: self._values[f].take(repeated) for f in factors - values.keys()}
-                exog[:, :, columns] = block.columns(values, len(repeated)).reshape(
-                    count, len(rows), -1
-                )
+                coded = block.columns(values, len(repeated))
+                exog[:, :, columns] = coded.reshape(count, len(rows), -1)
         return exog
 
     def to_sample(self, draws: Array) -> Sample:
@@ -145,9 +166,8 @@ class Scenario:
         column = column.take(self.targets)
         needed = column
         if factor in self._fed_back and not self.design.is_linear:
-            needed = self._drawn(
-                factor.node, self.targets, np.nan_to_num(self.endog, nan=1.0)[None]
-            )
+            ones = np.ones((1, len(self.targets)))
+            needed = self._drawn(factor.node, self.targets, 1, lambda response, lag: ones)
         elif factor in self._fed_back:
             return column
         if (unknown := needed.absent == UNKNOWN).any():
@@ -165,18 +185,19 @@ class Scenario:
             )
         return column
 
-    def _drawn(self, node: Node, rows: IntArray, endog: Array) -> Column:
-        """A node on `rows` (-1 for none) of every path, path by path."""
+    def _drawn(
+        self, node: Node, rows: IntArray, count: int, lookup: Lookup, lag: int = 0
+    ) -> Column:
+        """A node, `lag` periods before `rows`, for each of `count` paths in turn."""
         response = self._specification.response_nodes.get(node)
         if response is not None:
-            return Column.of_numbers(np.where(rows < 0, np.nan, endog[:, rows, response]).ravel())
+            return Column.of_numbers(lookup(response, lag).ravel())
         if not self._specification.feeds_back(node):
-            return self._evaluator[node].take(np.tile(rows, len(endog)))
+            return self._evaluator[node].take(np.tile(self.source(lag)[rows], count))
         if isinstance(node, Lag):
-            return self._drawn(
-                node.inner, np.where(rows < 0, -1, self.source(node.periods)[rows]), endog
-            )
+            return self._drawn(node.inner, rows, count, lookup, lag + node.periods)
         assert isinstance(node, Expression)
-        inputs = [self._drawn(child, rows, endog) for child in node.inputs]
-        absent = inherited_absence(node, inputs, len(endog) * len(rows))
-        return self.design.transforms.apply(node, inputs, absent)
+        inputs = [self._drawn(child, rows, count, lookup, lag) for child in node.inputs]
+        return self.design.transforms.apply(
+            node, inputs, inherited_absence(node, inputs, count * len(rows))
+        )

@@ -124,9 +124,7 @@ class ScoreDrivenLocation(Model, GenericLikelihoodModel):
         self._system.check(params)
 
     def _likelihood(self, params: Any) -> Likelihood:
-        values = self._read_params(params)
-        self._check_params(values)
-        return Likelihood(self._system, values)
+        return Likelihood(self._system, self._valid_params(params))
 
     def loglike(self, params: Any) -> float:
         """The log-likelihood, summed from the second observation."""
@@ -267,8 +265,7 @@ class ScoreDrivenLocation(Model, GenericLikelihoodModel):
         repetitions : int, optional
             Draw this many paths, one a column.
         """
-        values = self._read_params(params)
-        self._check_params(values)
+        values = self._valid_params(params)
         return simulation.simulate(
             self._sample, self._system, values, nobs, repetitions, np.random.default_rng(rng)
         )

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from statsx._typing import Array, BoolArray, IntArray
+from statsx.base.climb import Summits, climb
 from statsx.base.optimize import Derivatives, maximize
 from statsx.location import starts
-from statsx.location.climb import Summits, climb
 from statsx.location.coordinates import Coordinates
 from statsx.location.distributions import NormalMixture
 from statsx.location.likelihood import Likelihood

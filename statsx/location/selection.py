@@ -10,8 +10,8 @@ import pandas as pd
 
 from statsx._checks import check_choice, check_integer
 from statsx._parallel import parallel_map
-from statsx._plotting import LINE_STYLES, get_axes
 from statsx.base.covariance import Covariance
+from statsx.base.results import CRITERIA, plot_criteria
 from statsx.location import estimation
 from statsx.location.distributions import NormalMixture
 from statsx.location.distributions.mixture import MAX_COMPONENTS
@@ -19,8 +19,6 @@ from statsx.location.results import ScoreDrivenLocationResults
 
 if TYPE_CHECKING:
     from statsx.location.model import ScoreDrivenLocation
-
-_CRITERIA = ("aic", "bic", "hqic")
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,14 +50,7 @@ class ComponentSelection:
 
     def plot(self, ax: Any = None) -> Any:
         """The criteria against the number of components."""
-        ax = get_axes(ax, (5, 3.5))
-        for name, style in zip(_CRITERIA, LINE_STYLES, strict=False):
-            ax.plot(
-                self.table[name], color="black", linestyle=style, marker="o", label=name.upper()
-            )
-        ax.set(xlabel="Components J", ylabel="Criterion", xticks=self.table.index)
-        ax.legend(frameon=False)
-        return ax.figure
+        return plot_criteria(self.table, "Components J", ax)
 
 
 def select(
@@ -69,7 +60,7 @@ def select(
     geometric: bool,
     n_jobs: int,
 ) -> ComponentSelection:
-    check_choice("ic", ic, _CRITERIA)
+    check_choice("ic", ic, CRITERIA)
     if not isinstance(components, Iterable):
         components = range(1, check_integer("components", components, 1, MAX_COMPONENTS) + 1)
     laws = [NormalMixture(J, geometric and J > 1) for J in sorted(set(components))]
@@ -80,7 +71,7 @@ def select(
         law.J: fit
         for law, fit in zip(laws, parallel_map(_fit_quietly, models, n_jobs), strict=True)
     }
-    columns = {name: [getattr(fit, name) for fit in fits.values()] for name in ("llf", *_CRITERIA)}
+    columns = {name: [getattr(fit, name) for fit in fits.values()] for name in ("llf", *CRITERIA)}
     sound = [fit.converged and fit._estimate.details["admissible"] for fit in fits.values()]
     table = pd.DataFrame(columns | {"admissible": sound}, pd.Index(list(fits), name="J"))
     chosen = int((table[sound] if any(sound) else table)[ic].idxmin())

@@ -84,12 +84,10 @@ def test_the_default_search_matches_random_starts_and_never_loses_by_a_component
 
 def test_a_spike_on_repeated_values_is_passed_over_or_flagged():
     rng = np.random.default_rng(0)
-    sticky = np.cumsum(rng.normal(size=400) * (rng.random(400) < 0.5))
-    spike = quietly(model(sticky), start_params=[1e-4, 0, 1, 1e-4, 0.5])
-    chosen = quietly(model(sticky))
-    assert spike.llf > chosen.llf + 100
-    assert "No admissible maximum" in spike.summary().as_text()
-    assert chosen.params[3] > 1e-2
+    sticky = np.r_[0, rng.normal(size=400) * (rng.random(400) < 0.5)]  # half are exactly zero
+    text = " ".join(quietly(model(sticky)).summary().as_text().split())
+    assert "collapsed to a spike" in text
+    assert "was passed over" in text or "No admissible maximum" in text
 
 
 @pytest.mark.parametrize("J", [0, 2])

@@ -1,4 +1,4 @@
-"""BFGS from many starts at once, so that each call of the kernel fills its vector lanes."""
+"""BFGS from many starts at once, so that each call of a kernel can fill its vector lanes."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
