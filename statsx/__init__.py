@@ -30,6 +30,13 @@ from statsx.mmd import (
     StochasticVolatility,
     mmd_squared,
 )
+from statsx.probit import (
+    DynamicProbit,
+    DynamicProbitResults,
+    MarginalEffects,
+    OrderSelection,
+    bvn_logcdf,
+)
 
 __version__ = "0.1.0"
 
@@ -43,14 +50,18 @@ __all__ = [
     "ComponentSelection",
     "DieboldMariano",
     "Distribution",
+    "DynamicProbit",
+    "DynamicProbitResults",
     "Forecast",
     "GoodnessOfFit",
     "Invertibility",
     "LagSelection",
+    "MarginalEffects",
     "MinimumMMD",
     "MinimumMMDResults",
     "NonlinearMA",
     "NormalMixture",
+    "OrderSelection",
     "Process",
     "Ricker",
     "ScoreDrivenLocation",
@@ -58,6 +69,7 @@ __all__ = [
     "StochasticVolatility",
     "StudentT",
     "backtest",
+    "bvn_logcdf",
     "compare",
     "diebold_mariano",
     "load",

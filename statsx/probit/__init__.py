@@ -1,0 +1,15 @@
+"""The dynamic multivariate probit: binary vectors on one path or a panel."""
+
+from statsx.probit.effects import MarginalEffects
+from statsx.probit.model import DynamicProbit
+from statsx.probit.normal import bvn_logcdf
+from statsx.probit.results import DynamicProbitResults
+from statsx.probit.selection import OrderSelection
+
+__all__ = [
+    "DynamicProbit",
+    "DynamicProbitResults",
+    "MarginalEffects",
+    "OrderSelection",
+    "bvn_logcdf",
+]

@@ -1,0 +1,321 @@
+"""The dynamic multivariate probit model."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from statsmodels.base.model import GenericLikelihoodModel
+
+from statsx._checks import check_choice, check_integer, check_size
+from statsx._typing import Array, Labelled, Seed
+from statsx.base.covariance import Covariance
+from statsx.base.estimate import Estimate
+from statsx.base.inference import read_constraints
+from statsx.base.model import Model
+from statsx.formula import Rules, sample_from_arrays
+from statsx.probit import full, selection, simulation
+from statsx.probit.criteria import Terms
+from statsx.probit.estimation import Estimator, Fit
+from statsx.probit.orthants import DEFAULT_POINTS
+from statsx.probit.restrictions import Restrictions
+from statsx.probit.results import DynamicProbitResults
+from statsx.probit.system import System
+
+MAX_PARAMETERS = 10_000
+"""The most parameters of one model: their covariance matrix then takes 0.8 GB."""
+
+_RULES = Rules(binary=True, several=True, panel=True)
+
+
+class DynamicProbit(Model, GenericLikelihoodModel):
+    """Binary outcomes that depend on their own past, on each other's, and on regressors.
+
+    Outcome i is 1 when ``C[i] + sum(A[l][i] @ y[t - l]) + B[i] @ x[t] + e[t, i] > 0``, with errors
+    e that are normal with correlation matrix R (Franchi and Truquet). There are no unobserved
+    unit effects, so in a panel lasting differences between units show up as dependence on the past.
+
+    Parameters
+    ----------
+    endog : array_like
+        One column an outcome: 0/1, bool, or yes/no text. A row may lack some of them.
+    exog : array_like, optional
+        Regressors of the same row, to which no constant is added. Without `exog`, each equation
+        has an intercept.
+    lags : int or sequence of int
+        The lags of every outcome; 0 gives a static model. A formula names its own lags instead.
+    estimator : {"two-step", "pairwise", "full"}
+        Each margin and then each correlation; all parameters by the likelihood of the pairs; or
+        the likelihood of the whole vector, by quadrature up to three outcomes and GHK beyond.
+    n_points : int
+        GHK's quasi-random points: a power of two.
+    groups, time : array_like, optional
+        The unit and the time of each row.
+    freq, missing
+        As in `from_formula`.
+
+    Examples
+    --------
+    >>> import statsx as sx
+    >>> from statsx.demo import us_quarters
+    >>> res = sx.DynamicProbit.from_formula(
+    ...     "gdp_down + unemp_up ~ lag(gdp_down) + lag(unemp_up)", us_quarters()).fit()
+    >>> res.params.index[[1, -1]].tolist()
+    ['gdp_down:lag(gdp_down, 1)', 'rho(gdp_down, unemp_up)']
+    """
+
+    _results_class = DynamicProbitResults
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any = None,
+        *,
+        lags: int | Sequence[int] = 1,
+        estimator: str = "two-step",
+        n_points: int = DEFAULT_POINTS,
+        groups: Any = None,
+        time: Any = None,
+        freq: Any = None,
+        missing: str = "drop",
+    ) -> None:
+        check_choice("estimator", estimator, ("two-step", "pairwise", "full"))
+        if check_integer("n_points", n_points, 16, 2**20) & (n_points - 1):
+            raise ValueError(f"n_points must be a power of two, not {n_points}")
+        sample = sample_from_arrays(
+            endog,
+            exog,
+            _RULES,
+            lags=lags,
+            intercept=exog is None,
+            groups=groups,
+            time=time,
+            freq=freq,
+            missing=missing,
+        )
+        outcomes = sample.endog_names
+        if estimator == "full" and len(outcomes) > full.MAX_OUTCOMES:
+            raise ValueError(
+                f"{len(outcomes)} outcomes are past the full likelihood's limit of "
+                f"{full.MAX_OUTCOMES}; use estimator='pairwise' or 'two-step'"
+            )
+        count = sum(map(len, sample.equations)) + len(outcomes) * (len(outcomes) - 1) // 2
+        check_integer("the number of parameters", count, 1, MAX_PARAMETERS)
+        check_size("the scores", len(sample), count)
+        self._system, self._estimator = (
+            System.of(sample),
+            Estimator(estimator, len(outcomes), n_points),
+        )
+        names = [
+            f"{outcome}:{sample.exog_names[column]}"
+            for outcome, columns in zip(outcomes, sample.equations, strict=True)
+            for column in columns
+        ]
+        names += [f"rho({outcomes[i]}, {outcomes[j]})" for i, j in self._system.pairs]
+        super().__init__(sample, names, estimator=estimator, n_points=n_points)
+
+    @classmethod
+    def _rules(cls, options: Mapping[str, Any]) -> Rules:
+        if "lags" in options:
+            raise ValueError(
+                "lags= is for arrays; a formula names its own, as in 'y ~ lag(y, 1:2)'"
+            )
+        return _RULES
+
+    @property
+    def estimator(self) -> str:
+        """The estimator's name."""
+        return self._options["estimator"]
+
+    @property
+    def start_params(self) -> Array:
+        """The two-step estimates, from which the other estimators start."""
+        return type(self)(self._sample)._refit({}).params
+
+    def _check_params(self, params: Array) -> None:
+        for name, rho in zip(
+            self.param_names[self._system.n_coefs :], params[self._system.n_coefs :], strict=True
+        ):
+            if abs(rho) >= 1:
+                raise ValueError(f"{name} must lie strictly between -1 and 1, not {rho:g}")
+
+    def _terms(self, params: Any, hessian: bool = False) -> Terms:
+        return self._estimator.criterion(self._system, self._valid_params(params), hessian)
+
+    def loglike(self, params: Any) -> float:
+        """The log-likelihood: for the two composite estimators, the sum over all pairs."""
+        return float(self.loglikeobs(params).sum())
+
+    def loglikeobs(self, params: Any) -> Array:
+        """Each row's term of `loglike`."""
+        return self._terms(params).logs
+
+    def score(self, params: Any) -> Array:
+        """The analytic gradient of `loglike`. Two-step estimates do not make it zero."""
+        return self._terms(params).gradient
+
+    def score_obs(self, params: Any) -> Array:
+        """The analytic gradient of each row's term."""
+        return self._terms(params).scores()
+
+    def hessian(self, params: Any) -> Array:
+        """The Hessian of `loglike`; beyond pairs, from differences of the analytic gradient."""
+        return np.asarray(self._terms(params, True).hessian)
+
+    def information(self, params: Any) -> Array:
+        """The observed information, minus `hessian`."""
+        return -self.hessian(params)
+
+    def predict(self, params: Any, data: Any = None, **options: Any) -> Labelled:
+        """`DynamicProbitResults.predict` at given parameters."""
+        return self.filter(params).predict(data, **options)
+
+    def _fit(self, settings: Mapping[str, Any]) -> Fit:
+        restrictions = Restrictions.none(self.k_params)
+        if settings.get("constraints") is not None:
+            restrictions = Restrictions(
+                *read_constraints(settings["constraints"], self.param_names)
+            )
+            nearest = restrictions.nearest(np.zeros(self.k_params))
+            if (
+                not np.allclose(restrictions.matrix @ nearest, restrictions.values)
+                or not restrictions.matrix.any(axis=1).all()
+            ):
+                raise ValueError("the constraints contradict each other, or involve no parameter")
+            self._check_params(nearest * ~restrictions.directions().any(axis=1))
+        return Fit(self._sample, self._system, self.param_names, self._estimator, restrictions)
+
+    def fit(
+        self,
+        start_params: Any = None,
+        *,
+        constraints: Any = None,
+        cov_type: str | None = None,
+        cov_kwds: Mapping[str, Any] | None = None,
+        maxiter: int = 100,
+        disp: Any = None,
+    ) -> DynamicProbitResults:
+        """Estimate the model, after checking for separation and outcomes that never vary.
+
+        Parameters
+        ----------
+        start_params : array_like, optional
+            For the joint estimators, in place of the two-step estimates.
+        constraints : str, sequence of str, dict or (R, q), optional
+            Linear equalities, such as ``"a:x = b:x, rho(a, b) = 0"``.
+        cov_type : {"nonrobust", "robust", "HAC", "cluster", "driscoll-kraay"}, optional
+            By default "nonrobust" for a true likelihood, and "robust" (Godambe's sandwich) for a
+            composite one, whose inverse Hessian is not valid.
+        cov_kwds : dict, optional
+            Such as ``{"maxlags": 2}``.
+        maxiter : int
+        disp
+            Ignored.
+        """
+        default = "nonrobust" if self._estimator.is_likelihood else "robust"
+        covariance = Covariance.read(
+            default if cov_type is None else cov_type, cov_kwds, self._sample
+        )
+        if covariance.kind == "nonrobust" and default != "nonrobust":
+            raise ValueError(
+                f"cov_type='nonrobust' is not valid for the {self.estimator} estimator, which "
+                "maximises no true likelihood; use 'robust', or estimator='full'"
+            )
+        settings: dict[str, Any] = {"maxiter": check_integer("maxiter", maxiter, 1)}
+        if constraints is not None:
+            is_text = isinstance(constraints, str | dict) or all(
+                isinstance(each, str) for each in constraints
+            )
+            settings["constraints"] = (
+                constraints if is_text else read_constraints(constraints, self.param_names)
+            )
+        fit = self._fit(settings)
+        solution = fit.solve(
+            None if start_params is None else self._valid_params(start_params), maxiter
+        )
+        estimate = replace(fit.estimate(solution), settings=settings)
+        return self._publish(fit.with_covariance(estimate, solution, covariance))
+
+    def fit_constrained(
+        self, constraints: Any, start_params: Any = None, **options: Any
+    ) -> DynamicProbitResults:
+        """``fit(constraints=...)``: linear equalities, within or across equations."""
+        return self.fit(start_params, constraints=constraints, **options)
+
+    def _refit(self, settings: Mapping[str, Any], start: Estimate | None = None) -> Estimate:
+        # The two-step estimates are as good a start as an earlier window's, and cheap.
+        fit = self._fit(settings)
+        return replace(
+            fit.estimate(fit.solve(None, settings.get("maxiter", 100))), settings=dict(settings)
+        )
+
+    def simulate(
+        self,
+        params: Any,
+        nobs: int | None = None,
+        *,
+        n_groups: int | None = None,
+        data: Any = None,
+        groups: Any = None,
+        time: Any = None,
+        rng: Seed = None,
+        repetitions: int | None = None,
+    ) -> Labelled:
+        """Draw outcomes at given parameters, with their lags fed back through the formula.
+
+        Each path starts in the stationary law that its first regressors imply. By default the
+        draws are for the rows of the model's data, whose own outcomes play no part.
+
+        Parameters
+        ----------
+        params : array_like
+        nobs, n_groups : int, optional
+            A new path, or panel, of this many periods, for a model without regressors.
+        data : DataFrame or array_like, optional
+            Other rows to draw for: a frame, or the exog of an array model.
+        groups, time : array_like, optional
+            Those of `data`, for an array model.
+        rng : int or Generator, optional
+        repetitions : int, optional
+            Draw this many samples, along a last axis or a second level of columns.
+        """
+        values = self._valid_params(params)
+        scenario = simulation.scenario_for(self._sample, nobs, n_groups, data, groups, time)
+        return simulation.simulate(
+            scenario,
+            self._system,
+            values,
+            nobs is not None,
+            repetitions,
+            np.random.default_rng(rng),
+        )
+
+    @classmethod
+    def select_lags(
+        cls,
+        endog: Any,
+        exog: Any = None,
+        *,
+        lags: int = 4,
+        ic: str = "bic",
+        n_jobs: int = 1,
+        **options: Any,
+    ) -> selection.OrderSelection:
+        """Choose how many lags of the outcomes to use, on the rows that every order can use.
+
+        Parameters
+        ----------
+        endog, exog
+            A formula and its data frame, or the arrays of the constructor. Plain lags of the
+            outcomes in the formula give way to those of each order.
+        lags : int
+            The highest order; 0 is tried too.
+        ic : {"bic", "aic", "hqic"}
+            Composite, for a composite estimator.
+        n_jobs : int
+        **options
+            Those of `from_formula` or of the constructor.
+        """
+        return selection.select(cls._from_either(endog, exog, options), lags, ic, n_jobs)

@@ -1,0 +1,141 @@
+"""Plots of a fitted dynamic probit."""
+
+from __future__ import annotations
+
+import itertools
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from statsx._checks import suggest
+from statsx._plotting import LINE_STYLES, get_axes, get_figure, time_axis
+from statsx._typing import Array
+from statsx.probit.report import matrices
+
+if TYPE_CHECKING:
+    from statsx.probit.results import DynamicProbitResults as Results
+
+_MOST_NUMBERED = 12
+
+
+def _z_values(results: Results) -> dict[str, Any]:
+    return matrices(results.model._sample, results.model._system, np.nan_to_num(results._z))
+
+
+def _matrix(table: pd.DataFrame, z: Array, ax: Any, labels: dict[str, str]) -> Any:
+    """The sign is in the colour, and written too, so that it reads in grey."""
+    size, values = len(table), table.to_numpy()
+    ax = get_axes(ax, (min(3.6 + 0.55 * size, 12), min(2.6 + 0.5 * size, 11)))
+    reach = np.nanmax(np.abs(values), initial=1e-12)
+    image = ax.imshow(values, cmap="RdBu", vmin=-1.6 * reach, vmax=1.6 * reach)
+    for (i, j), value in np.ndenumerate(values):
+        is_clear = abs(z[i, j]) > 1.959964
+        if size <= _MOST_NUMBERED and not np.isnan(value):
+            ax.text(
+                j,
+                i,
+                f"{value:.2f}" + "*" * bool(is_clear),
+                ha="center",
+                va="center",
+                fontsize="small",
+            )
+        elif is_clear:
+            ax.text(j, i, "+" if value > 0 else "−", ha="center", va="center", fontsize="x-small")
+    ax.set_xticks(range(size), table.columns, rotation=35, ha="right")
+    ax.set_yticks(range(size), table.index)
+    ax.set(**labels)
+    if size > _MOST_NUMBERED:
+        ax.figure.colorbar(image, ax=ax)
+    return ax.figure
+
+
+def interactions(results: Results, lag: int, ax: Any) -> Any:
+    if lag not in results.A:
+        raise ValueError(f"the model has no lag {lag} of the outcomes; it has {list(results.A)}")
+    labels = {
+        "xlabel": f"Outcome {lag} period(s) earlier",
+        "ylabel": "Equation",
+        "title": "Effects of the past",
+    }
+    return _matrix(results.A[lag], _z_values(results)["A"][lag], ax, labels)
+
+
+def correlations(results: Results, ax: Any) -> Any:
+    labels = {"xlabel": "Outcome", "ylabel": "Outcome", "title": "Correlations of the errors"}
+    return _matrix(
+        results.R.mask(np.eye(len(results.R), dtype=bool)), _z_values(results)["R"], ax, labels
+    )
+
+
+def probabilities(results: Results, group: Any, fig: Any) -> Any:
+    sample = results.model._sample
+    timeline, rows = sample.timeline, np.arange(len(sample))
+    if group is not None:
+        known = [] if timeline.group_labels is None else timeline.group_labels.tolist()
+        if group not in known:
+            raise ValueError(f"the sample has no group {group!r}; {suggest(group, known)}")
+        rows = rows[timeline.groups == known.index(group)]
+    observed, fitted = (
+        pd.DataFrame(values[rows]).groupby(timeline.times[rows]).mean()
+        for values in (sample.endog, special.ndtr(results._index))
+    )
+    fig = get_figure(fig, (9, 0.9 + 1.5 * len(sample.endog_names)))
+    axes = fig.subplots(len(sample.endog_names), sharex=True, squeeze=False)[:, 0]
+    for i, (ax, name) in enumerate(zip(axes, sample.endog_names, strict=True)):
+        times = time_axis(ax, fitted.index, timeline.time_name)
+        ax.plot(times, observed[i].to_numpy(), "o", color="0.6", markersize=3, label="Observed")
+        ax.plot(times, fitted[i].to_numpy(), color="black", linewidth=1, label="Probability")
+        ax.set(ylabel=name, ylim=(-0.06, 1.06))
+        ax.label_outer()
+    axes[0].legend(frameon=False, ncols=2, loc="lower left", bbox_to_anchor=(0, 1))
+    return fig
+
+
+def impulse_responses(table: pd.DataFrame, fig: Any) -> Any:
+    names = table.columns.unique("response")
+    width = min(len(names), 3)
+    fig = get_figure(fig, (1 + 2.9 * width, 3.2 * -(-len(names) // width)))
+    axes = fig.subplots(-(-len(names) // width), width, sharey=True, squeeze=False).ravel()
+    for ax, response in itertools.zip_longest(axes, names):
+        if response is None:
+            ax.remove()
+            continue
+        ax.axhline(0, color="0.8", linewidth=0.8)
+        for impulse, style in zip(names, itertools.cycle(LINE_STYLES)):
+            ax.plot(table[impulse, response], linestyle=style, label=impulse)
+        ax.set(title=f"Response of {response}", xlabel="Periods later")
+        ax.locator_params(axis="x", integer=True)
+    axes[0].set_ylabel("Change in probability")
+    axes[0].legend(title="Impulse", frameon=False, fontsize="small")
+    return fig
+
+
+def diagnostics(results: Results, fig: Any) -> Any:
+    sample, fitted = results.model._sample, special.ndtr(results._index)
+    fig = get_figure(fig, (9, 3.8))
+    shares, memory = fig.subplots(1, 2)
+    shares.axline((0, 0), slope=1, color="0.8")
+    memory.axhline(0, color="0.8")
+    residuals = np.nan_to_num(np.asarray(results.resid_generalized))
+    sources = [
+        sample.timeline.source(lag) for lag in range(1, min(10, sample.timeline.age.max()) + 1)
+    ]
+    for i, (name, style) in enumerate(zip(sample.endog_names, itertools.cycle(LINE_STYLES))):
+        rows = pd.DataFrame({"fitted": fitted[:, i], "observed": sample.endog[:, i]}).dropna()
+        bins = rows.groupby(
+            np.ceil(rows["fitted"].rank(pct=True) * np.clip(len(rows) // 30, 2, 10))
+        ).mean()
+        shares.plot(bins["fitted"], bins["observed"], marker="o", linestyle=style, label=name)
+        own = residuals[:, i]
+        values = [
+            (own * own[source])[source >= 0].sum() / max((source >= 0).sum(), 1) / own.var()
+            for source in sources
+        ]
+        memory.plot(np.arange(1, len(sources) + 1), values, marker="o", linestyle=style)
+    shares.set(title="Calibration", xlabel="Predicted probability", ylabel="Observed share")
+    shares.legend(frameon=False, fontsize="small")
+    memory.set(title="Generalised residuals", xlabel="Lag", ylabel="Autocorrelation")
+    memory.locator_params(axis="x", integer=True)
+    return fig

@@ -1,0 +1,65 @@
+"""Outcomes that never vary or are predicted perfectly, for which no finite estimate exists."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import optimize
+from statsmodels.tools.sm_exceptions import PerfectSeparationError
+
+from statsx._typing import Array
+
+
+class SeparationError(PerfectSeparationError, ValueError):
+    """A regressor, or a combination of some, predicts an outcome perfectly in some rows."""
+
+
+def check_varies(signs: Array, outcome: str) -> None:
+    ones, zeros = int((signs > 0).sum()), int((signs < 0).sum())
+    if not ones or not zeros:
+        state = (
+            f"is {int(ones > 0)} in all {ones + zeros:,} rows that are used"
+            if ones or zeros
+            else "is never observed"
+        )
+        raise ValueError(f"outcome {outcome!r} never varies: it {state}; leave it out")
+
+
+def check_each_regressor(x: Array, signs: Array, names: Sequence[str], outcome: str) -> None:
+    """Refuse a regressor with a threshold that has all the ones on one side."""
+    columns = np.ascontiguousarray(x.T)
+    ones, zeros = (columns.compress(signs == side, axis=1) for side in (1, -1))
+    lows, highs = (np.array([f(ones, axis=1), f(zeros, axis=1)]) for f in (np.min, np.max))
+    varies = highs.max(axis=0) > lows.min(axis=0)
+    has_constant = (~varies & (highs[0] != 0)).any()
+    for above in (0, 1):  # the side, ones or zeros, that lies above the threshold
+        floor, ceiling = lows[above], highs[1 - above]
+        apart = (ceiling <= floor) if has_constant else (ceiling <= 0) & (floor >= 0)
+        for column in np.flatnonzero(apart & varies)[:1].tolist():
+            if highs[above, column] > ceiling[column]:
+                rule = f"{1 - above} whenever {names[column]!r} is above {ceiling[column]:g}"
+            else:
+                rule = f"{above} whenever {names[column]!r} is below {floor[column]:g}"
+            raise _error(outcome, f"it is {rule}")
+
+
+def check_combinations(x: Array, signs: Array, names: Sequence[str], outcome: str) -> None:
+    """Look for a direction b with q x'b >= 0 in every row, by a linear programme."""
+    rows = np.unique((signs[:, None] * x / np.abs(x).max(axis=0))[signs != 0], axis=0)
+    # The smallest such b in the 1-norm involves the fewest regressors.
+    both = np.hstack([rows, -rows])
+    limits = np.r_[np.zeros(len(rows)), -1.0]
+    found = optimize.linprog(np.ones(both.shape[1]), -np.vstack([both, both.sum(axis=0)]), limits)
+    if found.status == 0:
+        sizes = found.x.reshape(2, -1).sum(axis=0)
+        involved = ", ".join(
+            repr(names[column]) for column in np.flatnonzero(sizes > 1e-7 * sizes.max()).tolist()
+        )
+        raise _error(outcome, f"a combination of {involved} predicts it perfectly in some rows")
+
+
+def _error(outcome: str, cause: str) -> SeparationError:
+    return SeparationError(
+        f"separation in the equation of {outcome!r}: {cause}, so no finite estimate exists; leave "
+        "that out of this equation (a list of formulas gives each outcome its own), or merge "
+        "categories"
+    )

@@ -1,0 +1,160 @@
+"""Simulated samples, forecasts, impulse responses and long-run prevalence."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from statsx._checks import check_integer
+from statsx._typing import Array, Labelled
+from statsx.forecast.forecasts import BinaryForecast
+from statsx.formula import Sample, Scenario, future
+from statsx.probit.chain import Chain, prevalence
+from statsx.probit.orthants import orthants
+from statsx.probit.system import System
+
+MAX_ROWS = 2_000
+"""Impulse responses and prevalence average over at most this many evenly spaced rows."""
+
+
+def scenario_for(
+    sample: Sample, nobs: int | None, n_groups: int | None, data: Any, groups: Any, time: Any
+) -> Scenario:
+    if nobs is not None and data is None:
+        return future.blank_paths(sample, nobs, n_groups)
+    if nobs is not None or n_groups is not None:
+        raise ValueError("give either nobs (with n_groups for a panel) or data")
+    return (
+        future.resimulation(sample)
+        if data is None
+        else future.simulation(sample, data, groups, time)
+    )
+
+
+def _run(chain: Chain, endog: Array, errors: Array) -> Array:
+    """Fill the targets of each path in `endog`, wave by wave."""
+    scenario = chain.scenario
+    waves: Any = scenario.waves if any(scenario.design.lagged_responses) else [slice(None)]
+    for wave in waves:
+        index = chain.system.index_at(scenario.exog_at(wave, endog), chain.params)
+        endog[:, scenario.targets[wave]] = np.where(
+            np.isnan(index), np.nan, index + errors[:, wave] > 0
+        )
+    return endog
+
+
+def simulate(
+    scenario: Scenario,
+    system: System,
+    params: Array,
+    only_targets: bool,
+    repetitions: int | None,
+    rng: np.random.Generator,
+) -> Labelled:
+    """A row that is neither drawn nor lends a lag, as with a missing regressor, is NaN."""
+    chain = Chain(scenario, system, params)
+    if np.linalg.eigvalsh(system.corr(params))[0] <= 0:
+        raise ValueError("the correlations do not form a positive-definite matrix")
+    count = 1 if repetitions is None else check_integer("repetitions", repetitions, 1)
+    endog = np.full_like(scenario.paths(count), np.nan)
+    is_target = np.isin(np.arange(endog.shape[1]), scenario.targets)
+    sources = np.array(
+        [scenario.source(lag)[scenario.targets] for lag in range(1, chain.depth + 1)]
+    )
+    lends = (sources >= 0) & ~is_target[sources]
+    if len(openers := np.flatnonzero(lends[0] | (lends.any(axis=0) & (sources[0] < 0)))):
+        histories = chain.draw_stationary(openers, count, rng)
+        for lag, (source, needed) in enumerate(
+            zip(sources[:, openers], lends[:, openers], strict=True)
+        ):
+            endog[:, source[needed]] = histories[:, needed, lag]
+    endog = _run(chain, endog, chain.errors((count, len(scenario.targets)), rng))
+
+    sample, table = scenario.sample, scenario.table
+    rows = scenario.targets if only_targets else np.argsort(table.positions)
+    draws = np.moveaxis(endog[:, rows], 0, -1)
+    if not sample.is_pandas:
+        return draws[..., 0] if repetitions is None else draws
+    columns = (
+        sample.endog_names
+        if repetitions is None
+        else pd.MultiIndex.from_product([sample.endog_names, range(count)])
+    )
+    return pd.DataFrame(draws.reshape(len(rows), -1), table.index[rows], columns)
+
+
+def resamples(
+    sample: Sample, system: System, params: Array, rngs: Sequence[np.random.Generator]
+) -> Iterator[Sample]:
+    """From the observed first values, and with the same outcomes unobserved."""
+    scenario = future.resimulation(sample)
+    chain = Chain(scenario, system, params)
+    errors = np.array([chain.errors((len(sample),), rng) for rng in rngs])
+    for endog in _run(chain, scenario.paths(len(rngs)), errors):
+        yield scenario.to_sample(np.where(np.isnan(sample.endog), np.nan, endog[scenario.targets]))
+
+
+def forecast(chain: Chain, n_paths: int, rng: np.random.Generator) -> BinaryForecast:
+    scenario, waves = chain.scenario, chain.scenario.waves
+    steps = list(
+        chain.follow(waves, chain.history(waves[0]), check_integer("n_paths", n_paths, 2), rng)
+    )
+    probabilities = np.empty((len(scenario.targets), chain.system.size))
+    for wave, step in zip(waves, steps, strict=True):
+        probabilities[wave] = prevalence(*step)
+    probabilities[scenario.blocked] = np.nan
+
+    def log_joint(outcomes: Array) -> Array:
+        logs = np.empty(len(outcomes))
+        for wave, (index, weights) in zip(waves, steps, strict=True):
+            signs = np.broadcast_to(np.nan_to_num(2 * outcomes[wave] - 1), index.shape)
+            each = orthants(
+                index.reshape(-1, index.shape[2]), signs.reshape(-1, index.shape[2]), chain.corr
+            ).logs
+            logs[wave] = special.logsumexp(each.reshape(index.shape[:2]), axis=0, b=weights)
+        return np.where(scenario.blocked, np.nan, logs)
+
+    return BinaryForecast(scenario, probabilities, log_joint)
+
+
+def _spread_rows(chain: Chain) -> Any:
+    count = len(chain.scenario.targets)
+    return np.unique(np.linspace(0, count - 1, min(count, MAX_ROWS)).round().astype(int))
+
+
+def impulse_responses(
+    chain: Chain, observed: Array, steps: int, n_paths: int, rng: np.random.Generator
+) -> Array:
+    """(steps, impulses, responses): the effect of last period's outcome being 1 and not 0.
+
+    `observed` holds the sample's outcomes, which give each row the rest of its history.
+    """
+    rows, size = _spread_rows(chain), chain.system.size
+    endog = chain.scenario.endog.copy()
+    endog[chain.scenario.targets] = observed
+    sources = np.column_stack(
+        [
+            chain.scenario.source(lag)[chain.scenario.targets[rows]]
+            for lag in range(1, chain.depth + 1)
+        ]
+    )
+    responses, each = np.zeros((steps, size, size)), max(n_paths // len(rows), 2)
+    for impulse, seed in enumerate(rng.integers(2**32, size=size)):
+        for value in (0, 1):  # on the same random numbers
+            history = np.nan_to_num(endog[sources])
+            history[:, 0, impulse] = value
+            path = chain.follow([rows] * steps, history, each, np.random.default_rng(seed))
+            responses[:, impulse] += (2 * value - 1) * np.array(
+                [prevalence(*step).mean(axis=0) for step in path]
+            )
+    return responses
+
+
+def long_run_prevalence(chain: Chain, n_paths: int, rng: np.random.Generator) -> Array:
+    rows = _spread_rows(chain)
+    histories, weights = chain.stationary(rows, max(n_paths // len(rows), 2), rng)
+    return prevalence(chain.index(rows, histories), weights).mean(axis=0)
