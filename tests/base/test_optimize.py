@@ -36,4 +36,4 @@ def test_steps_back_from_a_forbidden_region():
     def objective(x):
         return (np.log(x[0]) - x[0] if x[0] > 0 else -np.inf), 1 / x - 1, np.diag(-1 / x**2)
 
-    assert_allclose(maximize(objective, [9.0]).x, 1, atol=1e-6)
+    assert_allclose(maximize(objective, [8.5]).x, 1, atol=1e-6)

@@ -1,0 +1,31 @@
+"""Sphinx settings. Every page with code cells, and every notebook, is executed in the build."""
+
+import statsx
+
+project = "statsx"
+copyright = "2026, the statsx developers"
+version = release = statsx.__version__
+
+extensions = ["myst_nb", "numpydoc", "sphinx.ext.autodoc", "sphinx.ext.autosummary"]
+exclude_patterns = ["_build", "jupyter_execute", "**/.ipynb_checkpoints"]
+templates_path = ["_templates"]
+default_role = "py:obj"
+
+myst_enable_extensions = ["amsmath", "colon_fence", "dollarmath"]
+myst_heading_anchors = 3
+nb_execution_mode = "force"
+nb_execution_in_temp = True
+nb_execution_raise_on_error = True
+nb_execution_timeout = 300
+nb_merge_streams = True
+nb_output_stderr = "warn"  # a warning that a page does not show on purpose fails the build
+
+autodoc_typehints = "none"
+numpydoc_show_class_members = False
+
+html_theme = "pydata_sphinx_theme"
+html_title = "statsx"
+html_static_path = ["_static"]
+html_css_files = ["statsx.css"]
+html_show_sourcelink = False
+html_context = {"default_mode": "light"}
