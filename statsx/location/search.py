@@ -114,13 +114,16 @@ def search_from(
             rows = rows[~is_same]
 
     def review(summits: Summits, reach: Array) -> BoolArray:
-        """Once an admissible maximum is known, stop the starts that are slow or spurious."""
+        """Once an admissible maximum is known, stop the starts that are slow or collapse."""
         admissible = (m for m in maxima(summits, np.flatnonzero(summits.converged)) if not m.flaw)
         bar = next((maximum.value for maximum in admissible), -np.inf)
         stopped = reach < bar - _CLOSE_BEHIND
-        for row in np.flatnonzero(~stopped & (summits.values > bar) & np.isfinite(bar)):
-            params = coordinates.params(summits.free[row])
-            stopped[row] = bool(_judge(coordinates, params, 0.0, False, None).flaw)
+        ahead = np.flatnonzero(~stopped & (summits.values > bar + _CLOSE_BEHIND) & (bar > -np.inf))
+        if len(ahead) and not coordinates.is_fixed[system.at_law].any():
+            laws = system.dist._ordered(coordinates.params(summits.free[ahead])[:, system.at_law])
+            stopped[ahead] = [
+                bool(system.dist._collapse(law, system.nobs, coordinates.variance)) for law in laws
+            ]
         return stopped
 
     summits = climb(
@@ -152,9 +155,7 @@ def _judge(
 ) -> Maximum:
     system, law, flaw = coordinates.system, coordinates.system.at_law, ""
     ordered = system.dist._ordered(params[law])
-    if not np.allclose(
-        ordered, params[law], rtol=1e-9, atol=1e-9 * coordinates.variance**0.5 * 1e-6
-    ):
+    if not np.allclose(ordered, params[law], rtol=1e-9, atol=1e-15 * coordinates.variance**0.5):
         if coordinates.is_fixed[law].any():
             flaw = "the variances are not in decreasing order, given the fixed parameters"
         else:
