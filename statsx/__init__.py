@@ -35,6 +35,7 @@ from statsx.probit import (
     DynamicProbitResults,
     MarginalEffects,
     OrderSelection,
+    SeparationError,
     bvn_logcdf,
 )
 
@@ -66,6 +67,7 @@ __all__ = [
     "Ricker",
     "ScoreDrivenLocation",
     "ScoreDrivenLocationResults",
+    "SeparationError",
     "StochasticVolatility",
     "StudentT",
     "backtest",

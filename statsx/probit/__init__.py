@@ -5,11 +5,13 @@ from statsx.probit.model import DynamicProbit
 from statsx.probit.normal import bvn_logcdf
 from statsx.probit.results import DynamicProbitResults
 from statsx.probit.selection import OrderSelection
+from statsx.probit.separation import SeparationError
 
 __all__ = [
     "DynamicProbit",
     "DynamicProbitResults",
     "MarginalEffects",
     "OrderSelection",
+    "SeparationError",
     "bvn_logcdf",
 ]

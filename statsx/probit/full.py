@@ -3,12 +3,21 @@
 import numpy as np
 
 from statsx._typing import Array
+from statsx.formula import Sample
 from statsx.probit.criteria import Terms, weighted_gram
-from statsx.probit.orthants import REPLICATES, Orthants, orthants
+from statsx.probit.orthants import DEFAULT_POINTS, REPLICATES, Orthants, orthants
 from statsx.probit.system import System
 
 MAX_OUTCOMES = 15
 """The most outcomes of the full likelihood."""
+
+
+def default_points(sample: Sample) -> int:
+    """Repeated rows are simulated once, so their errors add up, but more points cost little."""
+    distinct = len(
+        np.unique(np.column_stack([np.nan_to_num(sample.endog, nan=2), sample.exog]), axis=0)
+    )
+    return int(np.clip(2 ** int(np.log2(2**18 / distinct)), DEFAULT_POINTS, 2**13))
 
 
 def _orthants(system: System, index: Array, params: Array, points: int, gradient: bool) -> Orthants:

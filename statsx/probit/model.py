@@ -19,7 +19,6 @@ from statsx.formula import Rules, sample_from_arrays
 from statsx.probit import full, selection, simulation
 from statsx.probit.criteria import Terms
 from statsx.probit.estimation import Estimator, Fit
-from statsx.probit.orthants import DEFAULT_POINTS
 from statsx.probit.restrictions import Restrictions
 from statsx.probit.results import DynamicProbitResults
 from statsx.probit.system import System
@@ -49,8 +48,9 @@ class DynamicProbit(Model, GenericLikelihoodModel):
     estimator : {"two-step", "pairwise", "full"}
         Each margin and then each correlation; all parameters by the likelihood of the pairs; or
         the likelihood of the whole vector, by quadrature up to three outcomes and GHK beyond.
-    n_points : int
-        GHK's quasi-random points: a power of two.
+    n_points : int, optional
+        GHK's quasi-random points, a power of two. By default 1,024, or up to 8,192 if there are
+        few distinct rows.
     groups, time : array_like, optional
         The unit and the time of each row.
     freq, missing
@@ -75,14 +75,14 @@ class DynamicProbit(Model, GenericLikelihoodModel):
         *,
         lags: int | Sequence[int] = 1,
         estimator: str = "two-step",
-        n_points: int = DEFAULT_POINTS,
+        n_points: int | None = None,
         groups: Any = None,
         time: Any = None,
         freq: Any = None,
         missing: str = "drop",
     ) -> None:
         check_choice("estimator", estimator, ("two-step", "pairwise", "full"))
-        if check_integer("n_points", n_points, 16, 2**20) & (n_points - 1):
+        if n_points is not None and check_integer("n_points", n_points, 16, 2**20) & (n_points - 1):
             raise ValueError(f"n_points must be a power of two, not {n_points}")
         sample = sample_from_arrays(
             endog,
@@ -104,9 +104,12 @@ class DynamicProbit(Model, GenericLikelihoodModel):
         count = sum(map(len, sample.equations)) + len(outcomes) * (len(outcomes) - 1) // 2
         check_integer("the number of parameters", count, 1, MAX_PARAMETERS)
         check_size("the scores", len(sample), count)
+        points = n_points or (
+            full.default_points(sample) if estimator == "full" and len(outcomes) > 3 else 0
+        )
         self._system, self._estimator = (
             System.of(sample),
-            Estimator(estimator, len(outcomes), n_points),
+            Estimator(estimator, len(outcomes), points),
         )
         names = [
             f"{outcome}:{sample.exog_names[column]}"

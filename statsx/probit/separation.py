@@ -10,7 +10,13 @@ from statsx._typing import Array
 
 
 class SeparationError(PerfectSeparationError, ValueError):
-    """A regressor, or a combination of some, predicts an outcome perfectly in some rows."""
+    """A regressor, or a combination of some, predicts an outcome perfectly in some rows.
+
+    Its `outcome` and `regressors` name them. It is a ValueError too.
+    """
+
+    outcome: str
+    regressors: list[str]
 
 
 def check_varies(signs: Array, outcome: str) -> None:
@@ -39,7 +45,7 @@ def check_each_regressor(x: Array, signs: Array, names: Sequence[str], outcome: 
                 rule = f"{1 - above} whenever {names[column]!r} is above {ceiling[column]:g}"
             else:
                 rule = f"{above} whenever {names[column]!r} is below {floor[column]:g}"
-            raise _error(outcome, f"it is {rule}")
+            raise _error(outcome, [names[column]], f"it is {rule}")
 
 
 def check_combinations(x: Array, signs: Array, names: Sequence[str], outcome: str) -> None:
@@ -51,15 +57,18 @@ def check_combinations(x: Array, signs: Array, names: Sequence[str], outcome: st
     found = optimize.linprog(np.ones(both.shape[1]), -np.vstack([both, both.sum(axis=0)]), limits)
     if found.status == 0:
         sizes = found.x.reshape(2, -1).sum(axis=0)
-        involved = ", ".join(
-            repr(names[column]) for column in np.flatnonzero(sizes > 1e-7 * sizes.max()).tolist()
+        involved = [names[column] for column in np.flatnonzero(sizes > 1e-7 * sizes.max()).tolist()]
+        listed = ", ".join(map(repr, involved))
+        raise _error(
+            outcome, involved, f"a combination of {listed} predicts it perfectly in some rows"
         )
-        raise _error(outcome, f"a combination of {involved} predicts it perfectly in some rows")
 
 
-def _error(outcome: str, cause: str) -> SeparationError:
-    return SeparationError(
+def _error(outcome: str, regressors: list[str], cause: str) -> SeparationError:
+    error = SeparationError(
         f"separation in the equation of {outcome!r}: {cause}, so no finite estimate exists; leave "
         "that out of this equation (a list of formulas gives each outcome its own), or merge "
         "categories"
     )
+    error.outcome, error.regressors = outcome, regressors
+    return error
