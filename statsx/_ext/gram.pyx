@@ -20,7 +20,8 @@ KINDS = ("gaussian", "laplace", "imq")
 
 # Work is counted in coordinates of pairs; the exponential costs about as much as ten of them.
 cdef Py_ssize_t WORK_BETWEEN_SIGNALS = 200_000_000
-cdef Py_ssize_t WORK_WORTH_THREADS = 500_000
+# About half a millisecond. On a busy machine, waiting for a thread costs more than less would save.
+cdef Py_ssize_t WORK_WORTH_THREADS = 4_000_000
 
 
 cdef _aligned_zeros(Py_ssize_t size):

@@ -42,7 +42,7 @@ class Kernel:
 
     def self_product(self, y: Array) -> float:
         """The mean of k over all pairs of rows, by halves: the Gram matrix is symmetric."""
-        if len(y) <= 256:
+        if len(y) <= 512:
             return float(self.means(y, y).mean())
         first, second = y[: len(y) // 2], y[len(y) // 2 :]
         a, b = len(first) / len(y), len(second) / len(y)
