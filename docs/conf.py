@@ -1,6 +1,10 @@
 """Sphinx settings. Every page with code cells, and every notebook, is executed in the build."""
 
+import os
+
 import statsx
+
+os.environ["TQDM_DISABLE"] = "1"  # for the kernels that run the pages
 
 project = "statsx"
 copyright = "2026, the statsx developers"

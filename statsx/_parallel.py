@@ -30,9 +30,8 @@ def parallel_iter(
     from tqdm import tqdm
 
     sizes = [1] * len(items) if sizes is None else sizes
-    with tqdm(
-        total=sum(sizes), desc=progress, delay=_QUIET_SECONDS, disable=not progress, leave=False
-    ) as bar:
+    quiet: Any = {} if progress else {"disable": True}  # otherwise TQDM_DISABLE decides
+    with tqdm(total=sum(sizes), desc=progress, delay=_QUIET_SECONDS, leave=False, **quiet) as bar:
         for size, result in zip(sizes, _run(function, items, n_jobs), strict=True):
             bar.update(size)
             yield result

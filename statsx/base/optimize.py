@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import lapack
 
 from statsx._typing import Array
 
@@ -99,6 +100,9 @@ def ascent_step(gradient: Array, hessian: Array) -> tuple[Array, bool]:
     """
     if not len(gradient):
         return gradient, True
+    factor, step, failed = lapack.dposv(-hessian, gradient)
+    if not failed and (factor.diagonal() ** 2 > -1e-9 * hessian.diagonal()).all():
+        return step, True
     sizes = np.sqrt(np.abs(np.diag(hessian)))
     sizes = np.maximum(sizes, 1e-8 * sizes.max()) if sizes.any() else np.ones(len(sizes))
     values, vectors = np.linalg.eigh(-hessian / np.outer(sizes, sizes))

@@ -133,6 +133,8 @@ def aligned(values: Any, frame: pd.DataFrame, name: str) -> Any:
 
 
 def _is_blank(values: Any) -> BoolArray:
+    if isinstance(values, np.ndarray) and values.dtype.kind in "iub":
+        return np.zeros(len(values), bool)
     series = pd.Series(values)
     if series.dtype.kind != "O" or isinstance(series.dtype, pd.PeriodDtype):
         return series.isna().to_numpy()
@@ -225,7 +227,7 @@ def read_table(
 
     codes, group_labels = np.zeros(len(kept), np.int64), None
     if group_values is not None:
-        codes, group_labels = code_groups(pd.Series(group_values).iloc[kept], str(group_name))
+        codes, group_labels = code_groups(np.asarray(group_values)[kept], str(group_name))
     if time_values is None:
         if skip_empty:
             _warn_of_row_order(frame, empty if group_values is None else np.zeros(0, bool))

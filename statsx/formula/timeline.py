@@ -91,6 +91,9 @@ class Timeline:
 
     def sorted(self) -> tuple[Timeline, IntArray]:
         """The rows in order, and the permutation that put them so. Repeats are refused."""
+        moves = np.diff(self.groups)
+        if ((moves > 0) | ((moves == 0) & (np.diff(self.periods) > 0))).all():
+            return self, np.arange(len(self))
         order = np.lexsort((self.periods, self.groups))
         timeline = self.take(order)
         repeated = (np.diff(timeline.periods) == 0) & (np.diff(timeline.groups) == 0)
@@ -128,7 +131,9 @@ def row_clock(
 ) -> tuple[pd.Index, IntArray, Clock]:
     """Times, periods and a clock for data without a time: the rows are consecutive."""
     if is_panel:
-        periods = pd.Series(groups).groupby(groups).cumcount().to_numpy(dtype=np.int64)
+        sizes, periods = np.bincount(groups), np.empty(len(groups), np.int64)
+        firsts = np.repeat(np.cumsum(sizes) - sizes, sizes)
+        periods[np.argsort(groups, kind="stable")] = np.arange(len(groups)) - firsts
         return pd.Index(periods), periods, Clock("row")
     periods = np.arange(len(index))
     if index.dtype.kind == "i" and len(index) > 1:

@@ -21,7 +21,7 @@ def log_cdf(x: Array) -> Array:
 
 def log_cdf2(h: Array, k: Array, signs: Array, rho: float, slopes: bool = False) -> Array:
     """log Phi2(h, k; signs * rho), stacked with its derivatives in the three if `slopes`."""
-    signs = _flat(np.broadcast_to(signs, h.shape))
+    signs = _flat(signs if signs.shape == h.shape else np.broadcast_to(signs, h.shape))
     rows = normal.log_cdf2(
         _flat(h), _flat(k), signs, rho, slopes, runtime.use_avx2(), runtime.threads()
     )
