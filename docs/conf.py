@@ -25,6 +25,8 @@ nb_merge_streams = True
 nb_output_stderr = "warn"  # a warning that a page does not show on purpose fails the build
 
 autodoc_typehints = "none"
+# Names that differ only in case would share a file on some systems.
+autosummary_filename_map = {"statsx.backtest": "statsx.backtest-function"}
 numpydoc_show_class_members = False
 
 html_theme = "pydata_sphinx_theme"

@@ -1,6 +1,7 @@
 """What every model and every results class promises."""
 
 import copy
+import pickle
 from functools import cache
 
 import numpy as np
@@ -140,6 +141,16 @@ def test_forecasts_are_labelled_and_repeatable(family):
     assert_array_equal(res.forecast(3, future), res.forecast(3, future))
     with pytest.raises(ValueError, match=r"give the future values of '(x|kind)' in exog="):
         res.forecast(3)
+
+
+def test_predictions_on_other_data_and_forecasts_that_pickle(family):
+    res = model(family, formula=FORMULAS[family].replace("count", "np.sqrt(count)")).fit()
+    assert_allclose(res.predict(clean_frame()), res.fittedvalues)
+    assert "not estimated" in res.apply(clean_frame().head(25)).summary().as_text()
+    forecast = res.get_forecast(2, clean_frame(242).iloc[240:])
+    pd.testing.assert_frame_equal(
+        pickle.loads(pickle.dumps(forecast)).summary_frame(), forecast.summary_frame()
+    )
 
 
 def test_append_with_refit_equals_a_fit_on_everything(family):

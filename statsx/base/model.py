@@ -75,6 +75,16 @@ class Model(LikelihoodModel):
         """The names of the columns of `exog`."""
         return list(self._names["exog"])  # type: ignore[call-overload]
 
+    @property
+    def df_model(self) -> int:
+        """The number of parameters."""
+        return self.k_params
+
+    @property
+    def df_resid(self) -> int:
+        """`nobs` less the number of parameters."""
+        return self.nobs - self.k_params
+
     @classmethod
     def _rules(cls, options: Mapping[str, Any]) -> Rules:
         """How the family reads a formula, given the options that came with it."""

@@ -83,7 +83,7 @@ class Results(Inference):
     def _full_report(self) -> Report:
         return self._report().completed(self.model._sample, self._estimate, self.nobs)
 
-    def summary(self, *, alpha: float = 0.05, title: str | None = None) -> Tables:
+    def summary(self, alpha: float = 0.05, *, title: str | None = None) -> Tables:
         """The fit as tables, with ``as_text()``, ``as_html()`` and ``as_latex()``.
 
         Parameters
@@ -184,6 +184,15 @@ class Results(Inference):
     ) -> Any:
         """Results on the sample with later rows added; the arguments are those of `apply`."""
         return self._on(newdata.appended(self.model._sample, data, exog, groups, time), refit)
+
+    def predict(self, data: Any = None, exog: Any = None, *, time: Any = None) -> Labelled:
+        """One-step predictions: `fittedvalues`, here or on other data given as in `apply`.
+
+        They need the responses before each row; `get_forecast` goes beyond the data.
+        """
+        if data is None and exog is not None:
+            raise ValueError("predict() needs the response too; for future periods use forecast()")
+        return (self if data is None else self.apply(data, exog, time=time)).fittedvalues
 
     def _on(self, sample: Sample, refit: bool) -> Any:
         model, estimate = self.model._clone(sample), self._estimate

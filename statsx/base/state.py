@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
-from statsx.base.codec import decode, encode
+from statsx.formula.codec import decode, encode
 
 FORMAT = 1
 """The version of the saved state. Changing the fields of any saved record raises it."""

@@ -111,6 +111,13 @@ def applied(
 def to_predict(sample: Sample, data: Any, exog: Any, groups: Any, time: Any) -> Sample:
     """As `applied`, but a row needs only its regressors, and no time unless something is lagged."""
     specification, old = sample.design.specification, sample.table.timeline
+    if specification.formulas and data is None:
+        data, exog = exog, None  # statsmodels calls the frame exog
+    elif not specification.formulas and (
+        data is None or (exog is None and not specification.depth)
+    ):
+        exog = exog if data is None else data
+        data = np.full((len(exog), len(specification.responses)), np.nan)
     nodes = (node for factor in specification.factors for node, _ in walk(factor.node))
     if specification.formulas and not any(isinstance(node, Lag | Trend) for node in nodes):
         bare = replace(old, clock=Clock("row"), group_labels=None)

@@ -12,6 +12,7 @@ import pandas as pd
 
 from statsx._checks import check_integer
 from statsx._typing import Array, BoolArray, IntArray, Labelled
+from statsx.formula.codec import decode, encode
 from statsx.formula.coding import MAX_COLUMNS, Block, Part, learn_blocks
 from statsx.formula.columns import GAP, MISSING, START, Column, as_binary, as_numbers
 from statsx.formula.design import Design, Specification
@@ -48,6 +49,10 @@ class Sample:
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """As plain state: patsy's compiled transforms and a formula's modules do not pickle."""
+        return decode, (encode(self),)
 
     @property
     def endog_names(self) -> list[str]:

@@ -109,6 +109,13 @@ def _doubts(coordinates: Coordinates, best: search.Maximum) -> Iterator[Problem]
     system, held = coordinates.system, coordinates.at_boundary(best.params)
     is_mixture = isinstance(system.dist, NormalMixture) and system.dist.J > 1
     fewer = " Try fewer components." if is_mixture else ""
+    if isinstance(system.dist, NormalMixture) and system.dist._has_twins(
+        best.params[system.at_law]
+    ):
+        text = (
+            "Two components coincide: no admissible maximum beats the one with a component fewer."
+        )
+        yield Problem("identification", text)
     if not best.converged:
         yield Problem("convergence", f"The search did not converge to a strict maximum.{fewer}")
     if best.flaw:

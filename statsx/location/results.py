@@ -122,10 +122,6 @@ class ScoreDrivenLocationResults(LikelihoodResults):
         """The prediction errors. The first is zero unless `initial` was given."""
         return self.model._sample.label(self._errors_by_row.copy(), "resid")
 
-    def predict(self) -> Labelled:
-        """The same as `fittedvalues`; `get_forecast` goes beyond the sample."""
-        return self.fittedvalues
-
     # ---- Checks
 
     @property

@@ -12,7 +12,7 @@ import numpy as np
 from statsx._typing import Array
 from statsx.mmd.coordinates import Coordinates
 from statsx.mmd.simulation import Simulation, SimulationError
-from statsx.mmd.spaces import KernelSpace, Law, NormalLaw, Space
+from statsx.mmd.spaces import KernelSpace, Law, NormalPoints, Space
 
 _DIFFERENCE = np.array([[1.0, -1.0]])
 _FIRST_STEP = 2e-5
@@ -51,7 +51,7 @@ class Criterion:
 
     space: Space
     data: Array
-    law: Simulation | Callable[[Array], NormalLaw]
+    law: Simulation | Callable[[Array], NormalPoints]
     coordinates: Coordinates
     noise: float
 
@@ -161,7 +161,7 @@ class Criterion:
         def observed(points: Array) -> Array:
             return -2 * self.space.evaluate(derivatives, moved, points)
 
-        if isinstance(centre, NormalLaw):
+        if isinstance(centre, NormalPoints):
             return observed, None
         # A simulated point also moves, across the function that witnesses the discrepancy.
         if steps is None and isinstance(self.space, KernelSpace):

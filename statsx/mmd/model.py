@@ -239,8 +239,7 @@ class MinimumMMD(Model):
         repetitions : int, optional
             Draw this many paths, one a column (for a vector series, along a last axis).
         """
-        values = self._read_params(params)
-        self._check_params(values)
+        values = self._valid_params(params)
         return paths.simulate(self, values, nobs, repetitions, np.random.default_rng(rng))
 
     @classmethod
@@ -276,11 +275,7 @@ class MinimumMMD(Model):
         LagSelection
             With ``table``, the chosen ``lags``, ``best`` (fitted on all rows) and ``plot()``.
         """
-        if isinstance(endog, str):
-            data = options.pop("data", exog)
-            model = cls.from_formula(endog, data, **({"eval_env": 1} | options))
-        else:
-            model = cls(endog, exog, **options)
+        model = cls._from_either(endog, exog, options)
         return selection.select_lags(
             model, lags, train, estimation.read_fit_settings(rng=rng), n_jobs
         )

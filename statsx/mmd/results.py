@@ -207,10 +207,6 @@ class MinimumMMDResults(Results):
         """The response less `fittedvalues`."""
         return self._like_endog(self.model._sample.endog - self._fitted, "resid")
 
-    def predict(self) -> Labelled:
-        """The same as `fittedvalues`; `get_forecast` goes beyond the sample."""
-        return self.fittedvalues
-
     @property
     def conditional_volatility(self) -> Labelled:
         """The standard deviation of each observation, given those before it."""

@@ -17,7 +17,7 @@ from statsx.mmd.kernels import Kernel
 
 
 @dataclass(frozen=True)
-class NormalLaw:
+class NormalPoints:
     """A centred normal law, whose embedding under the Gaussian kernel has a closed form."""
 
     covariance: Array
@@ -28,18 +28,18 @@ class NormalLaw:
         squares = (points @ vectors / bandwidth) ** 2 @ (1 / (1 + values))
         return np.exp(-0.5 * (squares + np.log1p(values).sum()))
 
-    def product(self, bandwidth: float, other: NormalLaw) -> float:
+    def product(self, bandwidth: float, other: NormalPoints) -> float:
         """E k(Y, Y'), which is the embedding of Y - Y' at zero."""
-        difference = NormalLaw(self.covariance + other.covariance)
+        difference = NormalPoints(self.covariance + other.covariance)
         return float(difference.embedding(bandwidth, np.zeros((1, len(self.covariance))))[0])
 
 
-Law = Array | NormalLaw
+Law = Array | NormalPoints
 
 
 def embedding(kernel: Kernel, law: Law, points: Array) -> Array:
     """The mean embedding of a law at each point."""
-    if isinstance(law, NormalLaw):
+    if isinstance(law, NormalPoints):
         return law.embedding(kernel.bandwidth, points)
     return kernel.means(points, law)
 
@@ -67,7 +67,7 @@ class KernelSpace:
 
     def product(self, first: Law, second: Law) -> float:
         """The mean of the kernel over a point from each law."""
-        if not isinstance(first, NormalLaw):
+        if not isinstance(first, NormalPoints):
             if first is not second:
                 return float(embedding(self.kernel, second, first).mean())
             if first is not self.data:
@@ -75,7 +75,7 @@ class KernelSpace:
             if not self._data_product:
                 self._data_product.append(self.kernel.self_product(first))
             return self._data_product[0]
-        if isinstance(second, NormalLaw):
+        if isinstance(second, NormalPoints):
             return first.product(self.kernel.bandwidth, second)
         return self.product(second, first)
 
@@ -125,7 +125,7 @@ class LandmarkSpace:
             return self._data_mean[0]
         mean = embedding(self.kernel, law, self.landmarks)
         if self.linear:
-            assert not isinstance(law, NormalLaw)
+            assert not isinstance(law, NormalPoints)
             mean = np.concatenate([mean, np.ones(len(law)) @ law / len(law)])
         if law is self.data:
             self._data_mean.append(mean)

@@ -17,7 +17,7 @@ from statsx.mmd.kernels import MEDIAN_ROWS, Kernel, median_bandwidth
 from statsx.mmd.processes import ARMA, Process
 from statsx.mmd.robust import spread
 from statsx.mmd.simulation import Simulation
-from statsx.mmd.spaces import KernelSpace, NormalLaw
+from statsx.mmd.spaces import KernelSpace, NormalPoints
 from statsx.mmd.weighting import efficiently_weighted, unweighted_space
 
 #: The most pairs of points that the unweighted criterion may sum over.
@@ -180,12 +180,12 @@ class Task:
 
     def _law(
         self, features: Features, pilot: Array, share: float, rng: np.random.Generator
-    ) -> Simulation | Callable[[Array], NormalLaw]:
+    ) -> Simulation | Callable[[Array], NormalPoints]:
         process, settings = self.process, self.settings
         if settings.scheme == "exact":
             assert isinstance(process, ARMA) and settings.lags is not None
             lags = settings.lags
-            return lambda params: NormalLaw(process._window_covariance(params, lags))
+            return lambda params: NormalPoints(process._window_covariance(params, lags))
         size = settings.size(len(self.series))
         size = max(int(share * size), min(size, 1000))
         burn = process.burn_in(pilot)

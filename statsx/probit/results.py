@@ -126,7 +126,8 @@ class DynamicProbitResults(LikelihoodResults):
         ----------
         data, exog, groups, time
             Other data, as in `apply`. A frame needs the outcomes only where they are lagged or
-            conditioned on. Rows whose lags are missing are left out.
+            conditioned on, and a static array model needs only its regressors. Rows whose lags
+            are missing are left out.
         which : {"marginal", "pattern", "conditional", "linear"}
             P(outcome = 1); the probability of each vector, labelled as in ``"01"``; P(outcome = 1)
             given other outcomes of the same period; or the index.
@@ -134,7 +135,7 @@ class DynamicProbitResults(LikelihoodResults):
             The outcomes to condition on, such as ``{"cod": 1}``; by default the others.
         """
         sample = self.model._sample
-        if data is not None:
+        if data is not None or exog is not None:
             sample = newdata.to_predict(sample, data, exog, groups, time)
         index = self.model._system.index_at(sample.exog, self._estimate.params)
         return prediction.predict(sample, index, self._joint_corr, which, given)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 from scipy import special
 
 from statsx._checks import check_integer
-from statsx._typing import Array, Labelled
+from statsx._typing import Array, BoolArray, Labelled
 from statsx.forecast.forecasts import BinaryForecast
 from statsx.formula import Sample, Scenario, future
 from statsx.probit.chain import Chain, prevalence
@@ -107,18 +108,20 @@ def forecast(chain: Chain, n_paths: int, rng: np.random.Generator) -> BinaryFore
     for wave, step in zip(waves, steps, strict=True):
         probabilities[wave] = prevalence(*step)
     probabilities[scenario.blocked] = np.nan
+    return BinaryForecast(
+        scenario, probabilities, partial(_log_joint, waves, steps, chain.corr, scenario.blocked)
+    )
 
-    def log_joint(outcomes: Array) -> Array:
-        logs = np.empty(len(outcomes))
-        for wave, (index, weights) in zip(waves, steps, strict=True):
-            signs = np.broadcast_to(np.nan_to_num(2 * outcomes[wave] - 1), index.shape)
-            each = orthants(
-                index.reshape(-1, index.shape[2]), signs.reshape(-1, index.shape[2]), chain.corr
-            ).logs
-            logs[wave] = special.logsumexp(each.reshape(index.shape[:2]), axis=0, b=weights)
-        return np.where(scenario.blocked, np.nan, logs)
 
-    return BinaryForecast(scenario, probabilities, log_joint)
+def _log_joint(
+    waves: Any, steps: list[tuple[Array, Array]], corr: Array, blocked: BoolArray, outcomes: Array
+) -> Array:
+    logs = np.empty(len(outcomes))
+    for wave, (index, weights) in zip(waves, steps, strict=True):
+        signs = np.broadcast_to(np.nan_to_num(2 * outcomes[wave] - 1), index.shape)
+        each = orthants(index.reshape(-1, len(corr)), signs.reshape(-1, len(corr)), corr).logs
+        logs[wave] = special.logsumexp(each.reshape(index.shape[:2]), axis=0, b=weights)
+    return np.where(blocked, np.nan, logs)
 
 
 def _spread_rows(chain: Chain) -> Any:

@@ -97,7 +97,7 @@ class System:
         for x in {id(x): x for x in self.regressors}.values():
             if rotate and x.shape[1]:
                 root = np.linalg.qr(x, mode="r") / np.sqrt(len(x))
-                back = scipy.linalg.lapack.dtrtri(root)[0]
+                back = np.triu(np.linalg.inv(root))
             else:
                 sizes = np.sqrt((x * x).mean(axis=0))
                 back = np.diag(1 / np.where(sizes > 0, sizes, 1.0))

@@ -54,6 +54,9 @@ def test_probabilities_are_consistent():
 def test_prediction_on_new_rows_needs_no_outcomes():
     res = model("a + b ~ x", panel(2)).fit()
     assert_allclose(res.predict({"x": [2.0]}), [special.ndtr(res.C + 2 * res.B["x"])])
+    arrays = sx.DynamicProbit(res.model.endog, res.model.exog, lags=0).fit()
+    assert_allclose(arrays.predict(exog=[[1, 2.0]]), res.predict(exog={"x": [2.0]}))
+    assert_allclose(arrays.predict([[1, 2.0]]), res.predict({"x": [2.0]}))
     new = pd.DataFrame({"site": 0, "year": [30, 31], "a": [1, None], "b": [0, None], "x": 0.0})
     assert_allclose(fitted().predict(new), [special.ndtr(fitted().C + fitted().A[1]["a"])])
 

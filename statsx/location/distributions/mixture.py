@@ -48,7 +48,8 @@ class NormalMixture(Distribution):
     geometric: bool = False
 
     def __post_init__(self) -> None:
-        check_integer("J, the number of components,", self.J, 1, MAX_COMPONENTS)
+        count = check_integer("J, the number of components,", self.J, 1, MAX_COMPONENTS)
+        object.__setattr__(self, "J", count)  # a plain int, even if numpy gave it
         if check_flag("geometric", self.geometric) and self.J == 1:
             raise ValueError("geometric=True needs at least two components")
 
@@ -231,6 +232,11 @@ class NormalMixture(Distribution):
             if points < needed:
                 return f"component {j} sits on only {points:.1f} observations"
         return ""
+
+    def _has_twins(self, params: Array) -> bool:
+        means, variances, _ = self._unpack(params)
+        apart = np.abs(np.diff(means)) / np.sqrt(variances[1:]) + np.abs(np.diff(np.log(variances)))
+        return bool((apart < 1e-4).any())
 
     def _implied(self, alpha: Any, params: Any) -> dict[str, Any]:
         means, variances, weights = self._unpack(params)

@@ -1,0 +1,1 @@
+"""A regular package, since a stray `tests` among the dependencies would hide a namespace."""
