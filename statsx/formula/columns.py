@@ -178,7 +178,7 @@ def _cure(numbers: pd.Index, strays: pd.Index) -> tuple[str, str]:
         (r"\d\.\d{3},", "read the file with thousands='.' and decimal=','"),
         (r"\d,(?:\d{1,2}|\d{4,})$", "read the file with decimal=','"),
         (r",", "read the file with decimal=',' or thousands=',', whichever the comma means"),
-        (r"[^-+\d.eE]", "remove the symbols and convert it with pd.to_numeric"),
+        (r"[^-+\d.eE]|\d-$", "rewrite those as plain numbers, keeping their signs"),
     ]:
         if len(found := numbers[numbers.str.contains(pattern)]):
             return found[0], cure
