@@ -28,6 +28,8 @@
 #endif
 #include "vector_portable.h"
 
+#define SX_UNROLL _Pragma("GCC unroll 4") /* before a short loop of constant length */
+
 #define vec SX(vec)
 #define v_mask SX(v_mask)
 #define v_set SX(v_set)       /* the same double in every lane */
@@ -61,7 +63,11 @@
 
 #define SX(name) name##_portable
 #define LANES 1
+#ifdef __GNUC__
+#define SX_INLINE static inline __attribute__((always_inline))
+#else
 #define SX_INLINE static inline
+#endif
 #define SX_FUNCTION static inline
 #include SX_KERNEL
 #undef SX

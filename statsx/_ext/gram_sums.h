@@ -8,7 +8,6 @@
 #define GRAM_TILE 64
 #define GRAM_ROWS 4
 #define GRAM_PAD 8 /* the number of columns is a multiple of this */
-#define GRAM_UNROLL _Pragma("GCC unroll 4")
 enum { GRAM_GAUSSIAN, GRAM_LAPLACE, GRAM_IMQ };
 #endif
 
@@ -19,17 +18,17 @@ SX_INLINE void SX(gram_distances)(const double *const *rows, const double *tile,
 {
     for (int j = 0; j < width; j += 2 * LANES) {
         vec left[GRAM_ROWS], right[GRAM_ROWS];
-        GRAM_UNROLL for (int i = 0; i < GRAM_ROWS; i++) left[i] = right[i] = v_set(0.0);
+        SX_UNROLL for (int i = 0; i < GRAM_ROWS; i++) left[i] = right[i] = v_set(0.0);
         for (ptrdiff_t c = 0; c < dim; c++) {
             const vec a = v_load(tile + c * GRAM_TILE + j);
             const vec b = v_load(tile + c * GRAM_TILE + j + LANES);
-            GRAM_UNROLL for (int i = 0; i < GRAM_ROWS; i++) {
+            SX_UNROLL for (int i = 0; i < GRAM_ROWS; i++) {
                 const vec x = v_set(rows[i][c]), to_a = x - a, to_b = x - b;
                 left[i] = v_fma(to_a, to_a, left[i]);
                 right[i] = v_fma(to_b, to_b, right[i]);
             }
         }
-        GRAM_UNROLL for (int i = 0; i < GRAM_ROWS; i++) {
+        SX_UNROLL for (int i = 0; i < GRAM_ROWS; i++) {
             v_store(out[i] + j, left[i]);
             v_store(out[i] + j + LANES, right[i]);
         }
@@ -82,19 +81,19 @@ SX_INLINE void SX(gram_moments)(double pull[GRAM_ROWS][GRAM_TILE], const double 
         const double *second = c + 1 < dim ? first + GRAM_TILE : first;
         double *out = moments + c * GRAM_ROWS * LANES;
         vec upper[GRAM_ROWS], lower[GRAM_ROWS];
-        GRAM_UNROLL for (int i = 0; i < GRAM_ROWS; i++) {
+        SX_UNROLL for (int i = 0; i < GRAM_ROWS; i++) {
             upper[i] = v_load(out + i * LANES);
             lower[i] = v_load(out + (GRAM_ROWS + i) * LANES);
         }
         for (int j = 0; j < width; j += LANES) {
             const vec a = v_load(first + j), b = v_load(second + j);
-            GRAM_UNROLL for (int i = 0; i < GRAM_ROWS; i++) {
+            SX_UNROLL for (int i = 0; i < GRAM_ROWS; i++) {
                 const vec p = v_load(pull[i] + j);
                 upper[i] = v_fma(p, a, upper[i]);
                 lower[i] = v_fma(p, b, lower[i]);
             }
         }
-        GRAM_UNROLL for (int i = 0; i < GRAM_ROWS; i++) {
+        SX_UNROLL for (int i = 0; i < GRAM_ROWS; i++) {
             v_store(out + i * LANES, upper[i]);
             v_store(out + (GRAM_ROWS + i) * LANES, lower[i]);
         }

@@ -69,8 +69,9 @@ def loglike_and_gradient(const double[::1] y, const double[:, ::1] x, const doub
     cdef double[:, ::1] kept = np.empty(
         (threads, series.length * packs * lanes * (KEPT_SHARES + max(components, 1))))
     for task in prange(tasks, nogil=True, num_threads=threads, schedule="dynamic"):
-        run_filter(avx2, &series, packs, &packed[task * packs, 0, 0], &kept[threadid(), 0],
-                   &values[task, 0], &gradients[task, 0])
+        run_filter(avx2, &series, packs if count - task * packs * lanes > lanes else 1,
+                   &packed[task * packs, 0, 0], &kept[threadid(), 0], &values[task, 0],
+                   &gradients[task, 0])
     by_pack = np.asarray(gradients)[:, : packs * width * lanes].reshape(-1, width, lanes)
     return (np.asarray(values)[:, : packs * lanes].ravel()[:count],
             by_pack.transpose(0, 2, 1).reshape(-1, width)[:count])

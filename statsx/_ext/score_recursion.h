@@ -32,32 +32,53 @@ static inline int law_size(int components) { return components ? 3 * components 
 #define PUT(array, index, value) v_store((array) + (index) * LANES, value)
 #define ADD(array, index, value) PUT(array, index, AT(array, index) + (value))
 
-/* The score s(z) of equation (3). The density is exp(*shift) * *total for a mixture. */
-SX_INLINE vec SX(mixture_score)(vec z, const double *law, int J, double *shares, vec *shift, vec *total)
+/* Each component's slope, and its log density less the largest, which is returned. Without that
+ * shift, far outliers would underflow every component. */
+SX_INLINE vec SX(mixture_terms)(vec z, const double *law, int J, vec *terms, vec *slopes)
 {
-    vec terms[MAX_COMPONENTS], slopes[MAX_COMPONENTS];
-    vec top = v_set(-1e300), sum = v_set(0.0), weighted = v_set(0.0);
+    vec top = v_set(-1e300);
     for (int j = 0; j < J; j++) {
         const vec d = z - AT(law, 3 * j);
         slopes[j] = d * AT(law, 3 * j + 1);
         terms[j] = v_fma(v_set(-0.5) * d, slopes[j], AT(law, 3 * j + 2));
         top = v_max(terms[j], top);
     }
-    /* Shift by the largest term: far outliers underflow every component. */
-    for (int j = 0; j < J; j++) {
-        terms[j] = J == 1 ? v_set(1.0) : v_exp(terms[j] - top);
+    for (int j = 0; j < J; j++)
+        terms[j] = terms[j] - top;
+    return top;
+}
+
+/* Replace those terms by their exponentials. One of them is 1, which saves the cost of another. */
+SX_INLINE void SX(exponentiate)(vec *terms, int J)
+{
+    const vec one = v_set(1.0), last = terms[J - 1];
+    vec of_last = one;
+    SX_UNROLL for (int j = 0; j < J - 1; j++) { /* a term that is 0 lends its turn to the last */
+        const v_mask lends = v_less(v_set(-1e-300), terms[j]); /* NaN does not, and so spreads */
+        const vec value = v_exp(v_select(lends, last, terms[j]));
+        terms[j] = v_select(lends, one, value);
+        of_last = v_select(lends, value, of_last);
+    }
+    terms[J - 1] = of_last;
+}
+
+/* The score s(z) of equation (3), from those exponentials, whose sum is *total. */
+SX_INLINE vec SX(mixture_score)(const vec *terms, const vec *slopes, int J, double *shares, vec *total)
+{
+    vec sum = terms[0], weighted = terms[0] * slopes[0];
+    for (int j = 1; j < J; j++) {
         sum = sum + terms[j];
         weighted = v_fma(terms[j], slopes[j], weighted);
     }
     const vec inverse = v_set(1.0) / sum;
     for (int j = 0; j < J; j++)
         PUT(shares, j, terms[j] * inverse);
-    *shift = top;
     *total = sum;
     return weighted * inverse;
 }
 
-/* Equations (4) and (5), for `packs` vectors of parameters. `values` holds zeros at the call. */
+/* Equations (4) and (5), for `packs` vectors of parameters. `values` holds zeros at the call.
+ * Each stage of a period is done for every pack before the next, so that their chains overlap. */
 SX_INLINE void SX(forward_with)(const Series series, int J, int packs, const double *__restrict rows,
                                 double *__restrict kept, double *__restrict values)
 {
@@ -70,7 +91,24 @@ SX_INLINE void SX(forward_with)(const Series series, int J, int packs, const dou
         product[p] = one;
     }
     for (ptrdiff_t t = 0; t < series.length; t++) {
-        for (int p = 0; p < packs; p++) {
+        vec z[MAX_PACKS], scale[MAX_PACKS], term[MAX_PACKS];
+        vec terms[MAX_PACKS][MAX_COMPONENTS], slopes[MAX_PACKS][MAX_COMPONENTS];
+        SX_UNROLL for (int p = 0; p < packs; p++) {
+            const double *row = rows + p * width * LANES;
+            z[p] = v_set(series.y[t]);
+            scale[p] = one;
+            for (int i = 0; i < series.regressors; i++)
+                z[p] = v_fma(v_set(-series.x[t * series.regressors + i]), AT(row, beta + i), z[p]);
+            z[p] = z[p] - level[p];
+            if (series.dynamic) {
+                scale[p] = v_exp(log_scale[p]);
+                z[p] = z[p] / scale[p];
+            }
+            term[p] = SX(mixture_terms)(z[p], row + LAW * LANES, J, terms[p], slopes[p]);
+        }
+        SX_UNROLL for (int p = 0; p < packs; p++)
+            if (J) SX(exponentiate)(terms[p], J);
+        SX_UNROLL for (int p = 0; p < packs; p++) {
             const double *row = rows + p * width * LANES;
             double *keep = kept + (t * packs + p) * stride * LANES;
             vec next = v_fma(AT(row, PHI), level[p], AT(row, OMEGA));
@@ -78,31 +116,24 @@ SX_INLINE void SX(forward_with)(const Series series, int J, int packs, const dou
             PUT(keep, KEPT_LEVEL, level[p]);
             PUT(keep, KEPT_LOG_SCALE, log_scale[p]);
             if (!isnan(series.y[t])) {
-                vec z = v_set(series.y[t]), scale = one, score, term, total = one;
-                for (int i = 0; i < series.regressors; i++)
-                    z = v_fma(v_set(-series.x[t * series.regressors + i]), AT(row, beta + i), z);
-                z = z - level[p];
-                if (series.dynamic) {
-                    scale = v_exp(log_scale[p]);
-                    z = z / scale;
-                }
+                vec score, total = one;
                 if (J) {
-                    score = SX(mixture_score)(z, row + LAW * LANES, J, keep + KEPT_SHARES * LANES, &term, &total);
+                    score = SX(mixture_score)(terms[p], slopes[p], J, keep + KEPT_SHARES * LANES, &total);
                 } else {
-                    const vec spread = v_fma(z, z, AT(row, LAW));
+                    const vec spread = v_fma(z[p], z[p], AT(row, LAW));
                     const vec log_ratio = v_log(v_min(spread / AT(row, LAW), v_set(1e300)));
-                    score = AT(row, LAW + 1) * z / spread;
-                    term = v_fma(v_set(-0.5) * AT(row, LAW + 1), log_ratio, AT(row, LAW + 2));
+                    score = AT(row, LAW + 1) * z[p] / spread;
+                    term[p] = v_fma(v_set(-0.5) * AT(row, LAW + 1), log_ratio, AT(row, LAW + 2));
                     PUT(keep, KEPT_SHARES, log_ratio);
                 }
-                PUT(keep, KEPT_SCALE, scale);
-                PUT(keep, KEPT_Z, z);
+                PUT(keep, KEPT_SCALE, scale[p]);
+                PUT(keep, KEPT_Z, z[p]);
                 PUT(keep, KEPT_SCORE, score);
-                next = v_fma(AT(row, ALPHA) * scale, score, next);
+                next = v_fma(AT(row, ALPHA) * scale[p], score, next);
                 if (t) { /* the first observation only starts the filter */
-                    ADD(values, p, term - log_scale[p]);
+                    ADD(values, p, term[p] - log_scale[p]);
                     product[p] = product[p] * total;
-                    next_log_scale = v_fma(AT(row, SCALE_ALPHA), z * score - one, next_log_scale);
+                    next_log_scale = v_fma(AT(row, SCALE_ALPHA), z[p] * score - one, next_log_scale);
                 }
             }
             level[p] = next;
@@ -180,10 +211,11 @@ SX_INLINE void SX(backward_with)(const Series series, int J, int packs, const do
 /* The forward pass and, unless `gradients` is NULL, the backward one. */
 SX_FUNCTION void SX(run_filter)(const Series *s, int packs, const double *rows, double *kept, double *values, double *gradients)
 {
-    switch (s->components) { /* a constant count lets the compiler unroll the components */
+    switch (s->components) { /* constant counts let the compiler unroll the components and packs */
 #define CASE(label, J) \
     label: \
-        SX(forward_with)(*s, J, packs, rows, kept, values); \
+        if (packs == 1) SX(forward_with)(*s, J, 1, rows, kept, values); \
+        else SX(forward_with)(*s, J, MAX_PACKS, rows, kept, values); \
         if (gradients) SX(backward_with)(*s, J, packs, rows, kept, gradients); \
         break;
     CASE(case 0, 0) CASE(case 1, 1) CASE(case 2, 2) CASE(case 3, 3) CASE(default, s->components)
@@ -209,12 +241,14 @@ SX_FUNCTION void SX(largest_derivatives)(
         vec best = v_set(0.0), best_outer = v_set(0.0);
         for (int i = 0; i < points; i += LANES) {
             const vec g = v_load(state + i), first = v_load(grid + i);
-            vec score, slope, shift, total;
+            vec score, slope, total, terms[MAX_COMPONENTS], slopes[MAX_COMPONENTS];
             if (J) {
-                score = SX(mixture_score)(g, law, J, shares, &shift, &total);
+                SX(mixture_terms)(g, law, J, terms, slopes);
+                SX(exponentiate)(terms, J);
+                score = SX(mixture_score)(terms, slopes, J, shares, &total);
                 slope = v_set(0.0);
                 for (int j = 0; j < J; j++) {
-                    const vec apart = (g - AT(law, 3 * j)) * AT(law, 3 * j + 1) - score;
+                    const vec apart = slopes[j] - score;
                     slope = v_fma(AT(shares, j), AT(law, 3 * j + 1) - apart * apart, slope);
                 }
             } else {

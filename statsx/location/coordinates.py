@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from statsx._ext import runtime, score_filter
+from statsx._ext import mixture_rows, runtime, score_filter
 from statsx._typing import Array, BoolArray
+from statsx.location.distributions.mixture import FLOOR, NormalMixture
 from statsx.location.jacobian import with_jacobian
 from statsx.location.likelihood import Likelihood
 from statsx.location.system import System
@@ -20,14 +21,16 @@ _MAX_PHI = 1 - 1e-6
 
 def robust_variance(values: Array) -> float:
     """From the median absolute deviation or, if most values tie, the mean one."""
-    sizes = np.abs(values - np.median(values))
-    return (
-        float(
-            max(np.median(sizes) / 0.6745, np.minimum(sizes, np.quantile(sizes, 0.98)).mean())
-            or sizes.mean()
-        )
-        ** 2
-    )
+    sizes = np.sort(np.abs(values - _quantile(np.sort(values), 0.5)))
+    spread = max(_quantile(sizes, 0.5) / 0.6745, np.minimum(sizes, _quantile(sizes, 0.98)).mean())
+    return float(spread or sizes.mean()) ** 2
+
+
+def _quantile(ordered: Array, share: float) -> float:
+    """np.quantile of sorted values, without its overhead, which daily refits would feel."""
+    below, part = divmod(share * (len(ordered) - 1), 1)
+    pair = ordered[int(below) : int(below) + 2]
+    return pair[0] + part * (pair[-1] - pair[0])
 
 
 class Coordinates:
@@ -148,16 +151,41 @@ class Coordinates:
     def objective(self, free: Array) -> tuple[Array, Array]:
         """The log-likelihood of each row, and its gradient in the coordinates."""
         system = self.system
+        if self._is_papers_model:
+            return self._of_papers_model(free)
         if system.dist._components is None:
             params, jacobians = with_jacobian(self.params, free)
             values, gradients = map(np.array, zip(*map(self._in_python, params), strict=True))
         else:
             rows, jacobians = with_jacobian(lambda x: system.kernel_row(self.params(x)), free)
-            values, gradients = score_filter.loglike_and_gradient(
-                system.y, system.x, rows, system.dist._components, system.dynamic,
-                runtime.use_avx2(), runtime.threads(),
-            )  # fmt: skip
+            values, gradients = self._in_kernel(rows)
         return values, np.einsum("bi,bij->bj", gradients, jacobians)
+
+    @cached_property
+    def _is_papers_model(self) -> bool:
+        system, dist = self.system, self.system.dist
+        extended = self.count or system.reverts or system.dynamic or system.initial is not None
+        return type(dist) is NormalMixture and not (
+            dist.geometric or extended or any(self.is_fixed)
+        )
+
+    def _of_papers_model(self, free: Array) -> tuple[Array, Array]:
+        """The same with a compiled chain rule, since this model is the one fitted in loops."""
+        own = free[:, self.system.at_alpha :], self.variance, FLOOR
+        rows, weights = mixture_rows.forward(*own)
+        if self.system.drift:
+            rows[:, 0] = self._drift + self._unit * free[:, 0]
+        values, gradients = self._in_kernel(rows)
+        in_drift = self._unit * gradients[:, : self.system.at_alpha]
+        return values, np.hstack([in_drift, mixture_rows.backward(*own, rows, weights, gradients)])
+
+    def _in_kernel(self, rows: Array) -> tuple[Array, Array]:
+        system, components = self.system, self.system.dist._components
+        assert components is not None
+        return score_filter.loglike_and_gradient(
+            system.y, system.x, rows, components, system.dynamic,
+            runtime.use_avx2(), runtime.threads(),
+        )  # fmt: skip
 
     def _in_python(self, params: Array) -> tuple[float, Array]:
         likelihood = Likelihood(self.system, params)

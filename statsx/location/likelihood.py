@@ -34,11 +34,15 @@ class Likelihood:
         return self.system.dist._local(self.z, self.parts.law)
 
     @cached_property
+    def _score_and_slope(self) -> tuple[Array, Array]:
+        return self.system.dist._score_and_slope(self.z, self.parts.law)
+
+    @cached_property
     def _responses(self) -> tuple[Array, Array]:
         """The derivatives in z of the next level and of the next log scale."""
-        system, p, local = self.system, self.parts, self.local
-        of_scale = system.counted * p.scale_alpha * (local.score + self.z * local.slope)
-        return system.observed * p.alpha * self.scale * local.slope, of_scale
+        system, p, (score, slope) = self.system, self.parts, self._score_and_slope
+        of_scale = system.counted * p.scale_alpha * (score + self.z * slope)
+        return system.observed * p.alpha * self.scale * slope, of_scale
 
     @cached_property
     def transitions(self) -> Array:
@@ -47,7 +51,7 @@ class Likelihood:
         matrices = np.empty((len(self.z), self._size, self._size))
         matrices[:, 0, 0] = p.phi - of_level / self.scale
         if self.system.dynamic:
-            step = self.system.observed * p.alpha * self.scale * self.local.score
+            step = self.system.observed * p.alpha * self.scale * self._score_and_slope[0]
             matrices[:, 0, 1] = step - of_level * self.z
             matrices[:, 1, 0] = -of_scale / self.scale
             matrices[:, 1, 1] = p.scale_phi - of_scale * self.z
@@ -58,8 +62,17 @@ class Likelihood:
         """The rate at which the log of an error in the starting state changes, each period."""
         if self.system.dynamic:
             return score_filter.log_growth(self.transitions) / len(self.z)
-        with np.errstate(divide="ignore"):
-            return float(np.log(np.abs(self.transitions)).mean())
+        return float(self._log_growths.mean())
+
+    @cached_property
+    def _log_growths(self) -> Array:
+        return np.log(np.maximum(np.abs(self.transitions[:, 0, 0]), 1e-300))
+
+    @property
+    def log_amplification(self) -> float:
+        """The log of the most that any stretch of periods magnifies an error in the level."""
+        totals = np.r_[0, self._log_growths.cumsum()]
+        return float((totals - np.minimum.accumulate(totals)).max())
 
     @cached_property
     def dstates(self) -> Array:

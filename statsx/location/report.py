@@ -101,7 +101,9 @@ def _notes(results: ScoreDrivenLocationResults) -> Iterator[str]:
     elif system.dist._components == 1:
         yield "gain = alpha / sigma2.1 is the share of each error that the level takes up."
     if "starts" in details:
-        yield f"{details['agreeing']} of {details['starts']} starts reached this maximum."
+        few = details["agreeing"] <= 2 and details["starts"] > 10
+        advice = " With so few, a higher one may exist: try fit(n_starts=1000)." * few
+        yield f"{details['agreeing']} of {details['starts']} starts reached this maximum.{advice}"
     if other := details.get("passed_over"):
         yield f"A higher likelihood ({other['llf']:.3f}) was passed over: there, {other['why']}."
     exponent = results._likelihood.lyapunov

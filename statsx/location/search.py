@@ -22,6 +22,10 @@ SEARCHED_PERIODS = 20_000
 SAME_MAXIMUM = 1e-3
 """Maxima whose log-likelihoods differ by less count as one."""
 
+MAX_AMPLIFICATION = 3.0
+"""In units of sqrt(nobs). Past it, one stretch of periods outweighs all others in the score. The
+likelihood then has countless needles, and rounding decides which of them a climb finds."""
+
 _CLOSE_BEHIND = 1.0  # a start that may come this near the best is allowed to finish
 
 
@@ -64,9 +68,8 @@ def search(
     # Short series have more maxima, and their starts cost less.
     count = dist._default_starts() * (1 + system.reverts)
     if dist._components:
-        count *= (
-            8 if system.nobs < 1000 and dist._components > 2 else 2 if system.nobs < 3000 else 1
-        )
+        short = 400 if dist._components == 2 else 1000 if dist._components > 2 else 0
+        count *= 8 if system.nobs < short else 2 if system.nobs < 3000 else 1
     own = starts.fixed_design(count) if design is None else design
     points, floor = [starts.spread_out(Coordinates(system, fixed), own)], -np.inf
     if isinstance(dist, NormalMixture) and dist.J > 1:
@@ -161,11 +164,14 @@ def _judge(
         else:
             params, curvature = np.r_[params[: law.start], ordered, params[law.stop :]], None
     with np.errstate(all="ignore"):
-        lyapunov = Likelihood(system, params).lyapunov
+        likelihood = Likelihood(system, params)
+        lyapunov, amplification = likelihood.lyapunov, np.exp(likelihood.log_amplification)
     if not lyapunov < 0 and coordinates.gain(params) > 1e-3 / system.nobs:
         flaw = f"the filter is not invertible (its Lyapunov exponent is {lyapunov:.3g})"
     elif not coordinates.is_fixed[law].all():
         flaw = flaw or system.dist._collapse(params[law], system.nobs, coordinates.variance)
+    if not flaw and amplification > MAX_AMPLIFICATION * np.sqrt(system.nobs):
+        flaw = f"the filter is erratic (one stretch magnifies an error {amplification:,.0f} times)"
     return Maximum(params, float(value), bool(converged), curvature, flaw, lyapunov)
 
 

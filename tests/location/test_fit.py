@@ -74,6 +74,20 @@ def test_one_component_is_exponential_smoothing():
     assert_allclose(fitted(1).implied_params.loc["gain", "coef"], ets.params[0], rtol=1e-4)
 
 
+@pytest.mark.parametrize("unit", [1.1, 1.3, 1e-6])
+def test_needles_of_an_erratic_filter_do_not_make_the_fit_depend_on_the_units(unit):
+    fit = model(unit * INFLATION, J=3).fit()
+    assert_allclose(fit.llf + fit.nobs * np.log(unit), fitted(3).llf, atol=1e-6)
+
+
+def test_a_climb_that_ends_on_a_needle_says_so():
+    needle = [1.299, 0.084, 0.664, 8.728, 0.824, 0.317, 0.441, 0.311]
+    with pytest.warns(Warning) as caught:
+        fit = model(J=3).fit(needle)
+    assert fit.llf > fitted(3).llf
+    assert any("erratic" in str(each.message) for each in caught)
+
+
 def test_the_default_search_matches_random_starts_and_never_loses_by_a_component():
     assert fitted(3).llf >= model(J=3).fit(n_starts=200, rng=0).llf - 1e-6
     normal = simulated(300, [0.5, 1.0], J=1)

@@ -7,6 +7,7 @@ from statsmodels.tools.numdiff import approx_fprime
 
 import statsx as sx
 from statsx._ext import cpu, score_filter
+from statsx.location.coordinates import Coordinates
 from statsx.location.jacobian import with_jacobian
 from tests.location import twin
 
@@ -89,6 +90,22 @@ def test_the_search_kernel_agrees(case, avx2):
     )
     assert_allclose(values, [model.loglike(point) for point in points], rtol=1e-12)
     assert_allclose(gradients[-1] @ jacobians[-1], model.score(points[-1]), atol=1e-10)
+
+
+@pytest.mark.parametrize("drift", [False, True])
+@pytest.mark.parametrize("J", [1, 2, 3, 5])
+def test_the_compiled_chain_rule_equals_the_complex_step(J, drift):
+    model = sx.ScoreDrivenLocation(Y, dist=sx.NormalMixture(J), drift=drift)
+    coordinates = Coordinates(model._system, {})
+    free = np.random.default_rng(J).uniform(-0.7, 0.7, (9, model.k_params))
+    free[-1, drift + J] = -18  # a variance near its floor
+    params, jacobians = with_jacobian(coordinates.params, free)
+    values, gradients = coordinates._of_papers_model(free)
+    assert_allclose(values, [model.loglike(row) for row in params], rtol=1e-9)
+    for gradient, row, jacobian in zip(gradients, params, jacobians, strict=True):
+        expected = model.score(row) @ jacobian
+        assert_allclose(gradient, expected, atol=1e-8 * np.abs(expected).max())
+    assert coordinates._of_papers_model(free[:0])[1].shape == (0, model.k_params)
 
 
 def test_threads_change_no_bit():

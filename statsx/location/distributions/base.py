@@ -179,6 +179,11 @@ class Distribution(ABC):
             raise ValueError(f"{self._title}.score is not minus the derivative of its logpdf")
         return Local(logpdf, score, first[1, :, 0], first[0, :, 1:], first[1, :, 1:])
 
+    def _score_and_slope(self, z: Array, params: Array) -> tuple[Array, Array]:
+        """The part of `_local` that tells whether a filter is invertible."""
+        local = self._local(z, params)
+        return local.score, local.slope
+
     def _curvature(self, z: Array, params: Array, a: Array, c: Array) -> Curvature:
         steps, at = self._differences(z, params, 1e-4)
         moves, second = np.eye(len(steps)), np.empty((len(z), len(steps), len(steps)))

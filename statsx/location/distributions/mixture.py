@@ -12,13 +12,13 @@ from statsx._checks import check_flag, check_integer
 from statsx._typing import Array, BoolArray
 from statsx.forecast.laws import Law, NormalLaw, log_mixture
 from statsx.location.distributions.base import Curvature, Distribution, Local
-from statsx.location.distributions.mixture_derivatives import Components, MixtureAt
+from statsx.location.distributions.mixture_derivatives import Components, MixtureAt, Shares
 from statsx.location.jacobian import with_jacobian
 
 MAX_COMPONENTS = 10
 """The most components of a mixture."""
 
-_FLOOR = 1e-8  # of a variance, relative to that of the data's changes
+FLOOR = 1e-8  # of a variance, relative to that of the data's changes
 _FEW_POINTS = 10
 
 
@@ -113,7 +113,7 @@ class NormalMixture(Distribution):
         return self._predictive(params, np.zeros(1), np.ones(1)).logpdf(z)
 
     def score(self, z: Array, params: Array) -> Array:
-        return self._at(np.ravel(z), params).score.reshape(np.shape(z))
+        return Shares(np.ravel(z), *self._unpack(params)).score.reshape(np.shape(z))
 
     def cdf(self, z: Array, params: Array) -> Array:
         return self._predictive(params, np.zeros(1), np.ones(1)).cdf(z)
@@ -155,6 +155,10 @@ class NormalMixture(Distribution):
     def _local(self, z: Array, params: Array) -> Local:
         return self._at(z, params).local()
 
+    def _score_and_slope(self, z: Array, params: Array) -> tuple[Array, Array]:
+        at = Shares(z, *self._unpack(params))
+        return at.score, at.slope
+
     def _curvature(self, z: Array, params: Array, a: Array, c: Array) -> Curvature:
         return self._at(z, params).curvature(a, c)
 
@@ -171,7 +175,7 @@ class NormalMixture(Distribution):
         odds = np.exp(log_odds)
         weights = odds / (1 + odds.sum(axis=-1, keepdims=True))
         means = np.sqrt(variance) * (apart - (weights * apart).sum(axis=-1, keepdims=True))
-        variances = variance * (_FLOOR + np.exp(logs))
+        variances = variance * (FLOOR + np.exp(logs))
         if self.geometric:
             variances[..., 1] = np.exp(logs[..., 1])
         return np.concatenate([means, variances, weights], -1)
@@ -179,7 +183,7 @@ class NormalMixture(Distribution):
     def _free(self, params: Array, variance: float) -> Array:
         means, _, weights = self._unpack(params)
         variances = self._split(params)[1]
-        logs = np.log(np.maximum(variances / variance - _FLOOR, _FLOOR / 100))
+        logs = np.log(np.maximum(variances / variance - FLOOR, FLOOR / 100))
         if self.geometric:
             logs[..., 1] = np.log(variances[..., 1])
         apart = (means[..., :-1] - means[..., -1:]) / np.sqrt(variance)
@@ -211,7 +215,7 @@ class NormalMixture(Distribution):
 
     def _at_boundary(self, params: Array, variance: float) -> BoolArray:
         means, variances, weights = self._split(params)
-        floors = [10 * _FLOOR * variance, 0] if self.geometric else 10 * _FLOOR * variance
+        floors = [10 * FLOOR * variance, 0] if self.geometric else 10 * FLOOR * variance
         return (
             np.r_[weights < 1e-8, variances < floors, weights < 1e-8]
             if len(means)

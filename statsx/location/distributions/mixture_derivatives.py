@@ -27,19 +27,35 @@ class Components:
     d2variances: Array  # (components, parameters, parameters)
 
 
-class MixtureAt:
+class Shares:
     """A mixture at some errors. Arrays have the components along their first axis."""
 
-    def __init__(self, z: Array, parts: Components) -> None:
-        self.parts, self.v = parts, parts.variances[:, None]
-        d = z - parts.means[:, None]
+    def __init__(self, z: Array, means: Array, variances: Array, weights: Array) -> None:
+        self.v, d = variances[:, None], z - means[:, None]
         self.u = d / self.v
-        terms = np.log(parts.weights[:, None] / np.sqrt(2 * np.pi * self.v)) - d * self.u / 2
-        top = terms.max(axis=0)
-        terms = np.exp(terms - top)
-        total = terms.sum(axis=0)
-        self.logpdf, self.shares = top + np.log(total), terms / total
+        terms = np.log(weights[:, None] / np.sqrt(2 * np.pi * self.v)) - d * self.u / 2
+        self._top = terms.max(axis=0)
+        terms = np.exp(terms - self._top)
+        self._total = terms.sum(axis=0)
+        self.shares = terms / self._total
         self.score = (self.shares * self.u).sum(axis=0)
+
+    @property
+    def logpdf(self) -> Array:
+        return self._top + np.log(self._total)
+
+    @property
+    def slope(self) -> Array:
+        """ds/dz."""
+        return (self.shares * (1 / self.v - (self.u - self.score) ** 2)).sum(axis=0)
+
+
+class MixtureAt(Shares):
+    """The same, with derivatives in the parameters."""
+
+    def __init__(self, z: Array, parts: Components) -> None:
+        super().__init__(z, parts.means, parts.variances, parts.weights)
+        self.parts = parts
         self.g = (self.u**2 - 1 / self.v) / 2  # dq/dv
 
     @cached_property

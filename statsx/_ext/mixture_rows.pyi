@@ -1,0 +1,6 @@
+from statsx._typing import Array
+
+def forward(free: Array, variance: float, floor: float) -> tuple[Array, Array]: ...
+def backward(
+    free: Array, variance: float, floor: float, rows: Array, weights: Array, in_rows: Array
+) -> Array: ...
