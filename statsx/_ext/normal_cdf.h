@@ -124,10 +124,14 @@ SX_FUNCTION double SX(log_bivariate_at)(double h, double k, double r)
     if (least < 1e9) {
         const int panels = (int)fmax(ceil((to - from) / 0.7), 3);
         const double width = (to - from) / panels;
-        vec sum = v_set(0.0);
+        const vec stride = v_exp(v_set(width));
+        vec sum = v_set(0.0), nodes[12 / LANES]; /* in w = exp(u), a panel's are the last one's times stride */
+        for (int i = 0; i < 12; i += LANES)
+            nodes[i / LANES] = v_exp(v_fma(v_load(NODES_12 + i), v_set(width), v_set(from)));
         for (int panel = 0; panel < panels; panel++)
-            for (int i = 0; i < 12; i += LANES) {
-                const vec w = v_exp(v_fma(v_load(NODES_12 + i) + v_set(panel), v_set(width), v_set(from)));
+            SX_UNROLL for (int i = 0; i < 12; i += LANES) {
+                const vec w = nodes[i / LANES];
+                nodes[i / LANES] = w * stride;
                 const vec v = w * w, shared = v_set(1.0) / (v * (v + v_set(1.0)));
                 const vec exponent = v_set(least) - v_set(A) * shared * (v + v_set(1.0)) - v_set(B) * v;
                 sum = v_fma(v_load(WEIGHTS_12 + i) * w * v * shared, v_exp(v_set(0.5) * exponent), sum);
@@ -149,7 +153,7 @@ SX_FUNCTION void SX(bivariate)(const double *h, const double *k, const double *s
         const vec sign = (signs ? v_load(signs + i) : v_set(1.0)) * v_set(rule->rho < 0 ? -1.0 : 1.0);
         const vec a = v_set(0.5) * (x + sign * y), b = v_set(0.5) * (x - sign * y), A = a * a, B = b * b;
         vec sum = v_set(0.0);
-        for (int j = 0; j < rule->count; j++)
+        SX_UNROLL for (int j = 0; j < rule->count; j++)
             sum = v_fma(v_set(rule->weights[j]), v_exp(v_fma(A, v_set(rule->of_a[j]), B * v_set(rule->of_b[j]))), sum);
         const vec product = SX(cdf)(x) * SX(cdf)(y), p = v_min(v_set(1.0), v_fma(sign, sum, product));
         double sound[LANES]; /* written so that NaN fails */
