@@ -20,6 +20,8 @@ from statsx.formula.timeline import Timeline
 
 FEW_CLUSTERS = 10
 
+_PRODUCTS_BETWEEN_SIGNALS = 20_000_000_000
+
 _KINDS = {
     "nonrobust": "nonrobust", "robust": "robust", "HC0": "robust", "HAC": "HAC",
     "cluster": "cluster", "driscoll-kraay": "driscoll-kraay", "hac-groupsum": "driscoll-kraay",
@@ -96,7 +98,7 @@ class Covariance:
             timeline = self.timeline if rows is None else self.timeline.take(rows)
             return factor * self._long_run(scores, timeline.source)
         if self.codes is None:
-            return scores.T @ scores
+            return _cross(scores, scores)
         keys, codes = np.unique(
             self.codes if rows is None else self.codes[rows], return_inverse=True
         )
@@ -104,7 +106,7 @@ class Covariance:
         if self.correction and self.correction != "hac":
             factor = len(keys) / (len(keys) - 1) * (count - 1) / spare
         if self.kind == "cluster":
-            return factor * (totals.T @ totals)
+            return factor * _cross(totals, totals)
         return factor * self._long_run(totals, lambda lag: pd.Index(keys).get_indexer(keys - lag))
 
     def _long_run(self, scores: Array, source: Any) -> Array:
@@ -113,7 +115,7 @@ class Covariance:
         for lag, weight in enumerate(_KERNELS[self.kernel](self.maxlags)[1:], start=1):
             rows = source(lag)
             earlier += (weight * (rows >= 0))[:, None] * scores[rows]
-        half = scores.T @ earlier
+        half = _cross(scores, earlier)
         return half + half.T
 
     def sandwich(self, scores: Array, bread: Array, n_params: int | None = None) -> Array:
@@ -165,6 +167,15 @@ class Covariance:
         return replace(estimate, cov=cov, cov_type=self.name, cov_kwds=kwds).with_problems(
             *problems
         )
+
+
+def _cross(left: Array, right: Array) -> Array:
+    """``left.T @ right``, in pieces short enough for Ctrl-C to get between them."""
+    step = max(_PRODUCTS_BETWEEN_SIGNALS // max(left.shape[1], 1) ** 2, 256)
+    total = left[:step].T @ right[:step]
+    for first in range(step, len(left), step):
+        total += left[first : first + step].T @ right[first : first + step]
+    return total
 
 
 def _codes(values: Any, sample: Sample, name: str) -> Any:

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.sparse.linalg import spsolve
 
 from statsx._typing import Array, BoolArray
 from statsx.base.climb import climb
@@ -21,6 +22,8 @@ from statsx.probit.criteria import Terms
 from statsx.probit.restrictions import Restrictions
 from statsx.probit.system import MAX_RHO, System
 from statsx.probit.two_step import Solution
+
+_DENSE_UP_TO = 100  # parameters
 
 
 @dataclass(frozen=True)
@@ -122,7 +125,7 @@ class Fit:
         if start is not None:
             found = replace(
                 found,
-                params=np.linalg.solve(to_user.toarray(), start),
+                params=spsolve(to_user, start),
                 held=found.held & (found.params == 0),
             )
         return self._jointly(found, maxiter)
@@ -223,25 +226,29 @@ class Fit:
                 f"{least:.3g}). Joint probabilities, forecasts and simulations use R_repaired.",
             )
 
-    def _linearised(self, params: Array, held: BoolArray) -> tuple[Array, Array]:
+    def _linearised(self, params: Array, held: BoolArray) -> tuple[Array, Any]:
         """The scores of the estimating equations, and the inverse of minus their Jacobian."""
-        system, _, restrictions = self._conditioned
+        system = self._conditioned[0]
         is_known = self._last_at is not None and np.array_equal(self._last_at, params)
         terms = self._last if is_known else self.estimator.equations(system, params)
-        jacobian, scores = terms.hessian, terms.scores()
-        del terms  # with many outcomes, memory counts
-        assert jacobian is not None
-        tied = restrictions.holding(held, params)
-        basis = tied.directions() if tied else None
-        jacobian = jacobian if basis is None else basis.T @ jacobian @ basis
-        if not self.estimator.has_two_steps:
-            bread: Any = inverse_information(jacobian)
-        else:
-            try:
-                bread = np.linalg.inv(-jacobian)
-            except np.linalg.LinAlgError:
-                bread = np.full(jacobian.shape, np.nan)
-        return scores, bread if basis is None else basis @ bread @ basis.T
+        assert terms.hessian is not None
+        bread = self._inverted(terms.hessian, params, held)
+        terms = replace(terms, hessian=None)  # with many outcomes, memory counts
+        return terms.scores(), bread
+
+    def _inverted(self, jacobian: Array, params: Array, held: BoolArray) -> Any:
+        system, _, restrictions = self._conditioned
+        try:
+            if self.estimator.has_two_steps and not restrictions and len(params) > _DENSE_UP_TO:
+                return two_step.sparse_bread(system, jacobian, held)
+            tied = restrictions.holding(held, params)
+            basis = tied.directions() if tied else None
+            free = jacobian if basis is None else basis.T @ jacobian @ basis
+            invert = self.estimator.has_two_steps
+            bread = np.linalg.inv(-free) if invert else inverse_information(free)
+        except np.linalg.LinAlgError:
+            return np.full(jacobian.shape, np.nan)
+        return bread if basis is None else basis @ bread @ basis.T
 
     def with_covariance(
         self, estimate: Estimate, solution: Solution, covariance: Covariance
@@ -251,7 +258,7 @@ class Fit:
         if covariance.kind != "nonrobust":
             meat = covariance.meat(scores, n_params=max(map(len, self.given.columns)))
             del scores
-            cov = cov @ meat @ cov.T
+            cov = cov @ (cov @ meat).T
         cov = to_user @ (to_user @ cov).T
         cov = (cov + cov.T) / 2
         cov[solution.held] = cov[:, solution.held] = np.nan
@@ -266,10 +273,10 @@ class Fit:
         For the pairwise estimator this is Varin and Vidoni's trace of H^-1 J.
         """
         system, to_user, _ = self._conditioned
-        params = np.linalg.solve(to_user.toarray(), params)
+        params = spsolve(to_user, params)
         scores, bread = self._linearised(params, held)
         terms = self.estimator.criterion(system, params)
-        total = np.sum((terms.in_rho @ scores) * bread[system.n_coefs :])
+        total = np.vdot(bread[system.n_coefs :] @ scores.T, terms.in_rho)
         for slopes, x, at in zip(terms.in_index, system.regressors, system.slices, strict=True):
-            total += np.sum(((slopes[:, None] * x).T @ scores) * bread[at])
+            total += np.vdot(bread[at] @ scores.T, x.T * slopes)
         return float(total)

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 import scipy.linalg
+import scipy.sparse
 
 from statsx._typing import Array, BoolArray
 from statsx.base.optimize import Derivatives, Optimum, maximize
@@ -109,3 +110,15 @@ def equations(system: System, params: Array) -> Terms:
         for side, outcome in enumerate(outcomes):
             jacobian[own, at[outcome]] = pair.with_rho(side) @ x[outcome][pair.rows]
     return Terms(system, logs.sum(axis=0), slopes, in_rho, jacobian)
+
+
+def sparse_bread(system: System, jacobian: Array, held: BoolArray) -> scipy.sparse.csr_array:
+    """The inverse of minus that Jacobian, by blocks; zero in the rows of held correlations."""
+    count = system.n_coefs
+    first = scipy.sparse.block_diag([np.linalg.inv(-jacobian[at, at]) for at in system.slices])
+    curvatures = np.where(held[count:], np.inf, -jacobian.diagonal()[count:])
+    if not curvatures.all():
+        raise np.linalg.LinAlgError("a correlation's score is flat")
+    second = scipy.sparse.diags_array(1 / curvatures)
+    across = second @ scipy.sparse.csr_array(jacobian[count:, :count]) @ first
+    return scipy.sparse.csr_array(scipy.sparse.block_array([[first, None], [across, second]]))

@@ -192,6 +192,24 @@ def test_the_two_step_sandwich_equals_one_from_numerical_derivatives():
     assert_allclose(res.cov_params(), bread @ scores.T @ scores @ bread.T, atol=1e-7)
 
 
+@pytest.mark.parametrize("cov_type", ["robust", "HAC", "cluster"])
+def test_the_sandwich_of_many_outcomes_equals_the_dense_one(monkeypatch, cov_type):
+    frame = panel(4, sites=40).assign(
+        d=lambda f: f.d.where(f.site < 20), c=lambda f: f.c.where(f.site >= 20)
+    )
+
+    def fit():
+        with pytest.warns(EstimationWarning, match="never observed together"):
+            return model(4, frame, "a + b + c + d ~ lag(a) + x").fit(cov_type=cov_type)
+
+    dense = fit()
+    expected = dense.cov_params(), dense.aic
+    monkeypatch.setattr("statsx.probit.estimation._DENSE_UP_TO", 0)
+    monkeypatch.setattr("statsx.base.covariance._PRODUCTS_BETWEEN_SIGNALS", 1)
+    assert_allclose(fit().cov_params(), expected[0], atol=1e-14)
+    assert_allclose(fit().aic, expected[1], rtol=1e-12)
+
+
 def test_the_pairwise_sandwich_and_criteria():
     res = model(3, estimator="pairwise").fit()
     scores, bread = res.model.score_obs(res.params), np.linalg.inv(-res.model.hessian(res.params))
