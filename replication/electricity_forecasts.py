@@ -111,6 +111,8 @@ def main() -> None:
     fits = {name: location(in_sample, dist=dist).fit() for name, dist in PAPER.items()}
     print(f"Table 3, on {len(in_sample):,} days\n\n{markdown(table_3(fits))}\n", flush=True)
 
+    # No score depends on the origin, but arch's optimiser fails on levels so far from zero.
+    data = data.assign(y=data["y"] - in_sample["y"].mean())
     models = {name: location(data, dist=dist) for name, dist in PAPER.items()} | rivals(data)
     runs = {
         name: sx.backtest(model, arguments.start, n_jobs=arguments.jobs, name=name)

@@ -179,7 +179,7 @@ def test_a_newer_format_is_refused_and_an_older_one_migrated(monkeypatch):
     "index",
     [
         pd.date_range("2021-03-27", periods=3, tz="Europe/Berlin", name="day"),
-        pd.date_range("2021-03-27", periods=3, tz="dateutil/Asia/Tokyo"),
+        pd.date_range("2021-03-27", periods=3, tz="dateutil/Etc/GMT-9"),
         pd.date_range("2021-03-27T00:00+05:30", periods=3),
         pd.period_range("2000Q1", periods=3, freq="Q-NOV"),
         pd.period_range("2000-01", periods=3, freq="M"),
