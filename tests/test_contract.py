@@ -39,6 +39,19 @@ def test_fit_is_quiet_repeatable_and_leaves_the_model_unchanged(family, capsys):
     assert_array_equal(before.fit().params, results.params)
 
 
+def test_statsmodels_habits(family):
+    res = model(family).fit(rng=0, disp=False)
+    assert res.model.formula == FORMULAS[family]
+    names = [f"name{i}" for i in range(len(res.params))]
+    lines = res.summary(yname="Outcome", xname=names).as_text().splitlines()
+    shown = {line.split()[0]: float(line.split()[1]) for line in lines if line.startswith("name")}
+    assert_allclose([shown[name] for name in names], res.params, atol=5e-5)
+    assert "Outcome" in lines[2]
+    assert "['" not in summary_col([res]).as_text()
+    with pytest.raises(ValueError, match="xname"):
+        res.summary(xname=names[1:])
+
+
 def test_later_changes_to_the_frame_do_not_reach_the_model(family):
     frame = clean_frame()
     built = model(family, frame)

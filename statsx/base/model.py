@@ -68,12 +68,18 @@ class Model(LikelihoodModel):
     def endog_names(self) -> str | list[str]:
         """The response's name, or a list of several."""
         names = self._names["endog"]
-        return names[0] if len(names) == 1 else list(names)  # type: ignore[index, call-overload, arg-type]
+        return names[0] if len(names) == 1 else _Names(names)  # type: ignore[index, call-overload, arg-type]
 
     @property
     def exog_names(self) -> list[str]:
         """The names of the columns of `exog`."""
         return list(self._names["exog"])  # type: ignore[call-overload]
+
+    @property
+    def formula(self) -> str | list[str] | None:
+        """The formula, or the list of them; None for a model from arrays."""
+        formulas = self._sample.design.specification.formulas
+        return list(formulas) if formulas[1:] else next(iter(formulas), None)
 
     @property
     def df_model(self) -> int:
@@ -206,6 +212,13 @@ class Model(LikelihoodModel):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return state.restore_model, (state.of_model(self),)
+
+
+class _Names(list[str]):
+    """statsmodels' summary_col heads a column with str(endog_names)."""
+
+    def __str__(self) -> str:
+        return ", ".join(self)
 
 
 class DataRemovedError(ValueError, AttributeError):

@@ -83,17 +83,28 @@ class Results(Inference):
     def _full_report(self) -> Report:
         return self._report().completed(self.model._sample, self._estimate, self.nobs)
 
-    def summary(self, alpha: float = 0.05, *, title: str | None = None) -> Tables:
+    def summary(
+        self,
+        alpha: float = 0.05,
+        *,
+        title: str | None = None,
+        yname: str | None = None,
+        xname: Sequence[str] | None = None,
+    ) -> Tables:
         """The fit as tables, with ``as_text()``, ``as_html()`` and ``as_latex()``.
 
         Parameters
         ----------
         alpha : float
             The intervals have coverage ``1 - alpha``.
-        title : str, optional
-            Replaces the heading.
+        title, yname : str, optional
+            Replace the heading, and the name of the response.
+        xname : sequence of str, optional
+            A name for each parameter.
         """
-        return self._full_report.tables(alpha, title)
+        if xname is not None and (isinstance(xname, str) or len(xname) != self.model.k_params):
+            raise ValueError(f"xname must list a name for each of {self.model.k_params} parameters")
+        return self._full_report.renamed(yname, () if xname is None else xname).tables(alpha, title)
 
     # ---- Forecasts
 

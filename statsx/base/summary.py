@@ -101,6 +101,17 @@ class Report:
         notes += [f"Warning: {problem.text}" for problem in estimate.problems]
         return replace(self, model=model, fit=fit, notes=notes)
 
+    def renamed(self, yname: str | None, xname: Sequence[str]) -> Report:
+        """The sections begin with the parameters in order, so those rows take `xname`."""
+        given = iter(xname)
+        sections = [
+            replace(section, names=[str(next(given, name)) for name in section.names])
+            for section in self.sections
+        ]
+        label, own = self.model[0]
+        model = [(label, own if yname is None else str(yname)), *self.model[1:]]
+        return replace(self, model=model, sections=sections)
+
     def tables(self, alpha: float, title: str | None = None) -> Tables:
         check_probability("alpha", alpha)
         sections = [section.grid(alpha) for section in self.sections if len(section.names)]

@@ -226,13 +226,17 @@ class Fit:
                 f"{least:.3g}). Joint probabilities, forecasts and simulations use R_repaired.",
             )
 
-    def _linearised(self, params: Array, held: BoolArray) -> tuple[Array, Any]:
+    def _linearised(
+        self, params: Array, held: BoolArray, trusts_model: bool = False
+    ) -> tuple[Array, Any]:
         """The scores of the estimating equations, and the inverse of minus their Jacobian."""
         system = self._conditioned[0]
         is_known = self._last_at is not None and np.array_equal(self._last_at, params)
         terms = self._last if is_known else self.estimator.equations(system, params)
         assert terms.hessian is not None
         bread = self._inverted(terms.hessian, params, held)
+        if trusts_model and self.estimator.has_two_steps:
+            return two_step.scores_under_the_model(terms), bread
         terms = replace(terms, hessian=None)  # with many outcomes, memory counts
         return terms.scores(), bread
 
@@ -254,8 +258,9 @@ class Fit:
         self, estimate: Estimate, solution: Solution, covariance: Covariance
     ) -> Estimate:
         to_user, description = self._conditioned[1], None
-        scores, cov = self._linearised(solution.params, solution.held)
-        if covariance.kind != "nonrobust":
+        trusts_model = covariance.kind == "nonrobust"
+        scores, cov = self._linearised(solution.params, solution.held, trusts_model)
+        if not (trusts_model and self.estimator.is_likelihood):
             meat = covariance.meat(scores, n_params=max(map(len, self.given.columns)))
             del scores
             cov = cov @ (cov @ meat).T
@@ -264,7 +269,12 @@ class Fit:
         cov[solution.held] = cov[:, solution.held] = np.nan
         if not self.estimator.is_likelihood:
             both = "both steps" if self.estimator.has_two_steps else "the composite likelihood"
-            description = f"{covariance.description} The sandwich is Godambe's, for {both}."
+            basis = covariance.description
+            if trusts_model and self.estimator.has_two_steps:
+                basis = "Each equation's standard errors are from its own inverse Hessian."
+            elif trusts_model:
+                basis = "The inverse Hessian is not valid here, even if the model is right."
+            description = f"{basis} The sandwich is Godambe's, for {both}."
         return covariance.attach(estimate, cov, description)
 
     def effective_parameters(self, params: Array, held: BoolArray) -> float:

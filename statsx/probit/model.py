@@ -198,6 +198,7 @@ class DynamicProbit(Model, GenericLikelihoodModel):
         cov_type: str | None = None,
         cov_kwds: Mapping[str, Any] | None = None,
         maxiter: int = 100,
+        rng: Seed = None,
         disp: Any = None,
     ) -> DynamicProbitResults:
         """Estimate the model, after checking for separation and outcomes that never vary.
@@ -210,22 +211,19 @@ class DynamicProbit(Model, GenericLikelihoodModel):
             Linear equalities, such as ``"a:x = b:x, rho(a, b) = 0"``.
         cov_type : {"nonrobust", "robust", "HAC", "cluster", "driscoll-kraay"}, optional
             By default "nonrobust" for a true likelihood, and "robust" (Godambe's sandwich) for a
-            composite one, whose inverse Hessian is not valid.
+            composite one. The inverse Hessian of a composite likelihood is not valid, so there
+            "nonrobust" is a sandwich too; with two steps, each equation keeps its own inverse
+            Hessian.
         cov_kwds : dict, optional
             Such as ``{"maxlags": 2}``.
         maxiter : int
-        disp
-            Ignored.
+        rng, disp
+            Ignored: no estimator here draws at random, or prints.
         """
         default = "nonrobust" if self._estimator.is_likelihood else "robust"
         covariance = Covariance.read(
             default if cov_type is None else cov_type, cov_kwds, self._sample
         )
-        if covariance.kind == "nonrobust" and default != "nonrobust":
-            raise ValueError(
-                f"cov_type='nonrobust' is not valid for the {self.estimator} estimator, which "
-                "maximises no true likelihood; use 'robust', or estimator='full'"
-            )
         settings: dict[str, Any] = {"maxiter": check_integer("maxiter", maxiter, 1)}
         if constraints is not None:
             is_text = isinstance(constraints, str | dict) or all(

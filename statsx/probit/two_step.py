@@ -112,6 +112,28 @@ def equations(system: System, params: Array) -> Terms:
     return Terms(system, logs.sum(axis=0), slopes, in_rho, jacobian)
 
 
+def scores_under_the_model(terms: Terms) -> Array:
+    """The stacked scores, rescaled block by block to have minus the Hessian as their variance.
+
+    Each margin and each pair is a true likelihood, so that holds if the model is right. The
+    blocks keep their sample correlations, and so the whole stays positive semidefinite.
+    """
+    system, scores = terms.system, terms.scores()
+    assert terms.hessian is not None
+    pairs = [slice(at, at + 1) for at in range(system.n_coefs, system.n_params)]
+    for at in [*system.slices, *pairs]:
+        own = scores[:, at]
+        own[:] = own @ (_power(own.T @ own, -0.5) @ _power(-terms.hessian[at, at], 0.5))
+    return scores
+
+
+def _power(matrix: Array, exponent: float) -> Array:
+    """Of a symmetric matrix, within the space where it is positive."""
+    values, vectors = np.linalg.eigh(matrix)
+    kept = values > 1e-13 * values.max(initial=0)
+    return vectors[:, kept] * values[kept] ** exponent @ vectors[:, kept].T
+
+
 def sparse_bread(system: System, jacobian: Array, held: BoolArray) -> scipy.sparse.csr_array:
     """The inverse of minus that Jacobian, by blocks; zero in the rows of held correlations."""
     count = system.n_coefs

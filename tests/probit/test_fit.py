@@ -38,10 +38,11 @@ def with_holes(frame, size):
     )
 
 
-def test_the_first_step_is_statsmodels_probit():
-    res = model(3).fit()
+@pytest.mark.parametrize("cov_type", ["HC0", "nonrobust"])
+def test_the_first_step_is_statsmodels_probit(cov_type):
+    res = model(3).fit(cov_type=cov_type)
     for i in range(3):
-        probit = sm.Probit(res.model.endog[:, i], res.model.exog).fit(disp=False, cov_type="HC0")
+        probit = sm.Probit(res.model.endog[:, i], res.model.exog).fit(disp=False, cov_type=cov_type)
         own = slice(5 * i, 5 * i + 5)
         assert_allclose(
             [res.params.iloc[own], res.bse.iloc[own]], [probit.params, probit.bse], atol=2e-7
@@ -210,6 +211,13 @@ def test_the_sandwich_of_many_outcomes_equals_the_dense_one(monkeypatch, cov_typ
     assert_allclose(fit().aic, expected[1], rtol=1e-12)
 
 
+def test_two_step_covariances_agree_when_the_model_is_right():
+    built = model(3, panel(3, sites=1000))
+    robust, trusting = built.fit(), built.fit(cov_type="nonrobust")
+    units = np.outer(robust.bse, robust.bse)
+    assert_allclose(trusting.cov_params() / units, robust.cov_params() / units, atol=0.08)
+
+
 def test_the_pairwise_sandwich_and_criteria():
     res = model(3, estimator="pairwise").fit()
     scores, bread = res.model.score_obs(res.params), np.linalg.inv(-res.model.hessian(res.params))
@@ -217,8 +225,7 @@ def test_the_pairwise_sandwich_and_criteria():
     assert_allclose(res.cov_params(), bread @ scores.T @ scores @ bread, atol=1e-10)
     assert_allclose(res.aic, -2 * res.llf + 2 * np.trace(bread @ scores.T @ scores))
     assert "Composite AIC" in res.summary().as_text()
-    with pytest.raises(ValueError, match="'nonrobust' is not valid"):
-        res.model.fit(cov_type="nonrobust")
+    assert_allclose(res.model.fit(cov_type="nonrobust").bse, res.bse)
 
 
 @pytest.mark.parametrize(
