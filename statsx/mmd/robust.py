@@ -61,7 +61,7 @@ def _reweight(
     for _ in range(500):
         u = np.clip(errors / scale, -1e8, 1e8)
         weighted = basis.T * norm.weights(u)
-        step = np.linalg.lstsq(weighted @ basis, weighted @ errors, rcond=None)[0]
+        step = np.linalg.lstsq(weighted @ basis, weighted @ (u * scale), rcond=None)[0]
         # The power makes this about a Newton step in the log scale.
         growth = float(np.mean(u**2 / (1 + u**2)) / _SCALE_TARGET)
         coefficients, errors, scale = (

@@ -144,6 +144,22 @@ def test_weak_identification_is_reported(process, source, truth):
 
 
 @pytest.mark.filterwarnings("ignore")
+def test_a_random_walk_is_not_passed_off_as_stationary():
+    walk = np.random.default_rng(0).normal(size=1000).cumsum()
+    assert "unit root" in sx.MinimumMMD(walk, process=sx.ARMA(1, 0)).fit().summary().as_text()
+
+
+@pytest.mark.parametrize("code", [-9999, 9.96921e36])
+def test_a_code_for_a_missing_value_is_one_more_outlier(code):
+    y = sx.ARMA().sample([0.8, 0.15, 0.05], 1000, rng=0)
+    clean, coded = (
+        sx.MinimumMMD.from_formula("y ~ 1", {"y": series}, process=sx.ARMA()).fit()
+        for series in (y, np.where(np.arange(1000) == 300, code, y))
+    )
+    assert (np.abs(coded.params - clean.params) < 0.5 * clean.bse).all()
+
+
+@pytest.mark.filterwarnings("ignore")
 def test_a_window_too_short_to_identify_the_process_is_reported():
     with pytest.warns(EstimationWarning, match="Weak identification"):
         sx.MinimumMMD(sx.ARMA().sample([0.8, 0.15, 1], 500, rng=0), process=sx.ARMA(), lags=1).fit()

@@ -156,6 +156,10 @@ class ARMA(CompiledProcess):
 
     def _weakness(self, params: Array, nobs: int) -> str | None:
         ar, ma, _ = self._split(params)
+        # About the 5% point of Dickey and Fuller's coefficient test.
+        if self.p and nobs * (1 - largest_root(ar)) < 14:
+            unit_root = "this sample cannot tell an autoregressive root from a unit root"
+            return f"{unit_root}; try the series' changes, or a lower order"
         if not (self.p and self.q):
             return None
         first, second = np.roots(np.r_[1, -ar])[:, None], np.roots(np.r_[1, ma])
