@@ -63,6 +63,17 @@ class Coordinates:
         )
         self._drift = (y[-1] - x[-1] @ self._beta) / max(len(system.y) - 1, 1)
 
+    @property
+    def first_distance(self) -> float:
+        """How far the first row lies from the next five, in standard deviations of a change."""
+        system = self.system
+        periods = np.flatnonzero(system.observed)[:100]
+        values = system.y[periods] - system.x[periods] @ self._beta
+        slope = np.median(np.diff(values) / np.diff(periods))
+        steps = periods[1:6]
+        apart = np.median((values[1:6] - slope * steps) / np.sqrt(np.maximum(steps / 3, 1)))
+        return float(abs(apart) / self._unit)
+
     def params(self, free: Any) -> Any:
         system, count, law = self.system, self.count, self.system.at_law
         params = np.empty_like(free)

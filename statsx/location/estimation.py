@@ -21,6 +21,8 @@ from statsx.location.system import System
 MAX_STARTS = 5_000
 """The most starts of one search."""
 
+_FAR_FIRST_ROW = 8.0
+
 
 def check_identified(system: System, name: str, n_free: int) -> None:
     """Refuse a series that cannot determine the parameters."""
@@ -121,6 +123,12 @@ def _doubts(coordinates: Coordinates, best: search.Maximum) -> Iterator[Problem]
     if best.flaw:
         yield Problem(
             "specification", f"No admissible maximum was found: at this one, {best.flaw}.{fewer}"
+        )
+    if system.initial is None and (distance := coordinates.first_distance) > _FAR_FIRST_ROW:
+        yield Problem(
+            "specification",
+            f"The first row starts the filter, but lies {distance:.3g} standard deviations from "
+            "those that follow, which distorts every estimate. Set initial=, or leave it out.",
         )
     if held.any():
         names = ", ".join(np.array(system.names)[held])

@@ -107,7 +107,7 @@ def search_from(
         """The different maxima among `rows`, highest first."""
         while len(rows):
             values = summits.values[rows]
-            is_same = values > values.max() - SAME_MAXIMUM
+            is_same = values >= values.max() - SAME_MAXIMUM
             row = int(rows[np.lexsort((values, is_same & summits.converged[rows]))[-1]])
             if row not in judged:
                 params = coordinates.params(summits.free[row])
@@ -133,9 +133,9 @@ def search_from(
         coordinates.objective, free, curvatures, rounds, tolerance, review if hurry else None
     )
     lowest = min(floor, summits.values.max()) - SAME_MAXIMUM
-    finishers = np.unique(summits.leaders)
+    finishers = np.unique(summits.leaders[summits.values[summits.leaders] > -np.inf])
     flawed, sound = [], []
-    for maximum in maxima(summits, finishers[summits.values[finishers] > lowest]):
+    for maximum in maxima(summits, finishers[summits.values[finishers] >= lowest]):
         if maximum.converged and not maximum.flaw:
             sound.append(maximum)
         elif not sound:
@@ -144,7 +144,8 @@ def search_from(
             break
     if not sound and not flawed:
         raise ValueError(
-            "the likelihood is not finite at any start; check the fixed or starting values"
+            "the likelihood is not finite at any start; check any fixed or starting values, and "
+            "look for absurd values in the data"
         )
     best = sound[0] if sound else min(flawed, key=lambda m: (m.lyapunov > 0, bool(m.flaw)))
     higher = [maximum for maximum in flawed if maximum.flaw and maximum.value > best.value]
@@ -188,6 +189,8 @@ def polish(
             params = maximum.params.copy()
             params[moving] = x
             system.check(params)
+            if params[system.at_alpha] < 0 and moving[system.at_alpha]:
+                raise ValueError("the search keeps alpha positive")
             seen.clear()
             seen[x.tobytes()] = Likelihood(system, params)
         return seen[x.tobytes()]

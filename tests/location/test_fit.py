@@ -9,7 +9,12 @@ import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
 from scipy import special, stats
-from statsmodels.tools.sm_exceptions import ConvergenceWarning, EstimationWarning, ModelWarning
+from statsmodels.tools.sm_exceptions import (
+    ConvergenceWarning,
+    EstimationWarning,
+    ModelWarning,
+    SpecificationWarning,
+)
 from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 
 import statsx as sx
@@ -78,6 +83,25 @@ def test_one_component_is_exponential_smoothing():
 def test_needles_of_an_erratic_filter_do_not_make_the_fit_depend_on_the_units(unit):
     fit = model(unit * INFLATION, J=3).fit()
     assert_allclose(fit.llf + fit.nobs * np.log(unit), fitted(3).llf, atol=1e-6)
+
+
+def test_an_outlier_in_the_first_row_is_reported_and_cured_by_an_initial_level():
+    spoilt = np.r_[500, INFLATION.iloc[1:]]
+    with pytest.warns(SpecificationWarning, match="first row .* Set initial="):
+        sx.ScoreDrivenLocation(spoilt, dist=sx.StudentT()).fit()
+    cured, clean = (
+        sx.ScoreDrivenLocation(y, dist=sx.StudentT(), initial=INFLATION.iloc[0]).fit()
+        for y in (spoilt, INFLATION.to_numpy())
+    )
+    assert_allclose(cured.params, clean.params, rtol=0.01)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_the_search_ends_where_likelihoods_are_too_large_to_tell_apart():
+    coded = np.where(np.arange(len(INFLATION)) == 100, 9.96921e36, INFLATION)
+    fit = model(coded, J=3).fit()
+    assert_allclose(np.asarray(fit.params)[0], fitted(2).params["alpha"], rtol=0.05)
+    assert np.asarray(model(coded, J=1).fit().params)[0] >= 0
 
 
 def test_a_climb_that_ends_on_a_needle_says_so():
