@@ -27,6 +27,16 @@ _FREQUENCIES = {
 _PERIODS = {"Y": "year", "Q": "quarter", "M": "month", "W": "week", "D": "day", "h": "hour"}
 _NAMES = {("month", 3): "1 quarter", ("month", 12): "1 year", ("day", 7): "1 week"}
 
+# Dates held as numbers: the decimals, the year's place value, the largest remainder, and the cure.
+_PACKED_DATES = (
+    (0, 10_000, 1231, "with pd.to_datetime(..., format='%Y%m%d')"),
+    (0, 100, 12, "with pd.to_datetime(..., format='%Y%m')"),
+    (0, 100, 53, "to a date in each week"),
+    (0, 10, 4, "to text such as '2001Q4'"),
+    (1, 10, 4, "to text such as '2001Q4'"),
+    (2, 100, 12, "to text such as '2001-12'"),
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Clock:
@@ -193,15 +203,17 @@ def _month_anchor(times: pd.DatetimeIndex) -> str:
 
 def _refuse_packed_dates(times: pd.Index, name: str) -> None:
     """As numbers, 200112 and 200201 lie 89 periods apart."""
-    values = times.to_numpy()
-    if values.dtype.kind != "i" or len(set(np.diff(values))) < 2:
-        return
-    for form, scale, parts in (("%Y%m%d", 10_000, 1231), ("%Y%m", 100, 12)):
-        year, rest = np.divmod(values, scale)
-        if year[0] >= 1600 and year[-1] <= 2300 and rest.min() >= 1 and rest.max() <= parts:
+    first, last = float(times[0]), float(times[-1])
+    for decimals, scale, parts, cure in _PACKED_DATES:
+        if not 1600 * scale <= first * 10**decimals <= last * 10**decimals < 2301 * scale:
+            continue
+        shifted = times.to_numpy(dtype=float) * 10**decimals
+        packed = np.round(shifted)
+        is_date = ((packed % scale >= 1) & (packed % scale <= parts)).all()
+        if is_date and np.abs(shifted - packed).max() < 0.02 and len(set(np.diff(packed))) > 1:
             raise ValueError(
-                f"time {name!r} holds numbers such as {values[0]} that look like dates; convert "
-                f"them with pd.to_datetime(..., format={form!r}), or pass freq=1 if they are counts"
+                f"time {name!r} holds numbers such as {times[0]} that look like dates; convert "
+                f"them {cure}, or pass freq={10**-decimals} if they are counts"
             )
 
 
