@@ -75,7 +75,7 @@ class Report:
         )
         model = [("Dep. Variable", names), *self.model, ("Sample", first), ("to", last)]
         if len(first + last) <= 20:
-            model[-2:] = [("Sample", f"{first} - {last}")]
+            model[-2:] = [("Sample", f"{first} {'to' if first.startswith('-') else '-'} {last}")]
         model += [("Time step", str(timeline.clock)), ("Covariance Type", estimate.cov_type)]
         fit = [("No. Observations", str(nobs))]
         if timeline.is_panel:

@@ -44,7 +44,7 @@ class GoodnessOfFit:
 
     def __repr__(self) -> str:
         return (
-            f"Goodness of fit on windows with lags {list(self.lags)}: statistic "
+            f"Goodness of fit on windows with lags {list(self.lags)}:\nstatistic "
             f"{self.statistic:.2f}, p-value {self.pvalue:.3f} "
             f"({len(self.replications)} replications)"
         )
