@@ -23,7 +23,7 @@ typedef struct { /* the shared nodes, for the correlation |rho| */
     double of_a[16 * MAX_PANELS], of_b[16 * MAX_PANELS], weights[16 * MAX_PANELS];
 } Rule;
 
-static void make_rule(double rho, Rule *rule)
+static inline void make_rule(double rho, Rule *rule)
 {
     const double end = atanh(fabs(rho));
     const int panels = end <= 0.75 * MAX_PANELS ? (int)fmax(ceil(end / 0.75), 1) : 0;

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import special
 from scipy.stats import qmc
 
+from statsx._ext import ghk, runtime
 from statsx._typing import Array, IntArray
 from statsx.probit.normal import LOG_ROOT_2PI, log_cdf, log_cdf2
 
@@ -22,6 +23,7 @@ REPLICATES = 8
 DEFAULT_POINTS = 1024
 
 _CELLS = 2**16  # rows times nodes in one pass, which keeps it in the cache
+_DRAWS = 2**22  # in one call of the GHK kernel, so that Ctrl-C need not wait
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +103,7 @@ def _closed_form(h: Array, q: Array, corr: Array, gradient: bool) -> list[Array]
 def _in_chunks(
     h: Array, q: Array, ranks: Array, corr: Array, points: int, gradient: bool
 ) -> list[Array]:
-    step = max(_CELLS // (100 if len(corr) == 3 else points * len(corr)), 1)
+    step = max(_CELLS // 100 if len(corr) == 3 else _DRAWS // (points * len(corr)), 1)
     chunks = [slice(first, first + step) for first in range(0, len(h), step)]
     if len(corr) == 3:
         parts = [_trivariate(h[rows], q[rows], corr, gradient) for rows in chunks]
@@ -164,32 +166,15 @@ def _log_uniforms(dimensions: int, points: int) -> Array:
 
 
 def _ghk(h: Array, q: Array, ranks: Array, corr: Array, points: int, gradient: bool) -> list[Array]:
-    """The Geweke-Hajivassiliou-Keane simulator, and its exact gradient by running it backwards."""
+    """The Geweke-Hajivassiliou-Keane simulator, with its gradient in h and in the correlations."""
     size, order = len(corr), np.argsort(ranks, axis=1)
     h, ordered_q = (np.take_along_axis(each, order, 1) for each in (h, q))
     flips = ordered_q[:, :, None] * ordered_q[:, None, :]
-    root = np.linalg.cholesky(flips * corr[order[:, :, None], order[:, None, :]])
-    log_u, diagonal = _log_uniforms(size - 1, points), np.einsum("nii->ni", root)
-    shocks, limits, ratios, passed_on, of_limits = np.zeros((5, len(h), size, points))
-    total = np.zeros((len(h), points))
-    for i in range(size):
-        limits[:, i] = (h[:, [i]] - (root[:, [i], :i] @ shocks[:, :i])[:, 0]) / diagonal[:, [i]]
-        step, ratios[:, i] = log_cdf(limits[:, i])
-        total += step
-        if i < size - 1:
-            shocks[:, i] = special.ndtri_exp(log_u[i] + step)
-        if i < size - 1 and gradient:
-            passed_on[:, i] = np.exp(log_u[i] + (shocks[:, i] ** 2 - limits[:, i] ** 2) / 2)
-    top = total.max(axis=1, keepdims=True)
-    weights = np.exp(total - top)
-    sums = weights.sum(axis=1, keepdims=True)
-    weights /= sums
-    replicates = REPLICATES * weights.reshape(len(h), REPLICATES, -1).sum(axis=2) - 1
-    for i in reversed(range(size * gradient)):
-        of_shock = -(root[:, None, i + 1 :, i] @ of_limits[:, i + 1 :])[:, 0]
-        of_limits[:, i] = (weights * ratios[:, i] + of_shock * passed_on[:, i]) / diagonal[:, [i]]
-    in_root = -np.tril(of_limits @ shocks.transpose(0, 2, 1), -1)
-    in_root -= np.einsum("nip,nip->ni", of_limits, limits)[:, :, None] * np.eye(size)
+    root = np.asarray(np.linalg.cholesky(flips * corr[order[:, :, None], order[:, None, :]]), float)
+    logs, in_h, in_root, shares = ghk.simulate(
+        np.ascontiguousarray(h), root, _log_uniforms(size - 1, points), REPLICATES, gradient,
+        runtime.use_avx2(), runtime.threads(),
+    )  # fmt: skip
     # From the Cholesky factor to the correlations: dL = L tril(L^-1 dR L^-T), half its diagonal.
     inverse, lower = np.linalg.inv(root), np.tri(size) - np.eye(size) / 2
     in_corr = flips * (
@@ -198,9 +183,4 @@ def _ghk(h: Array, q: Array, ranks: Array, corr: Array, points: int, gradient: b
     back, each = np.argsort(order, axis=1), np.arange(len(h))[:, None]
     rows, columns = (back[:, at] for at in np.triu_indices(size, 1))
     in_rho = in_corr[each, rows, columns] + in_corr[each, columns, rows]
-    return [
-        (top + np.log(sums / points))[:, 0],
-        of_limits.sum(axis=2)[each, back],
-        in_rho,
-        replicates,
-    ]
+    return [logs, in_h[each, back], in_rho, REPLICATES * shares - 1]

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
 from statsmodels.tools.numdiff import approx_fprime
 
 import statsx as sx
@@ -141,6 +142,14 @@ def test_kernels_take_empty_and_one_row_input(length, avx2):
     assert largest[:, 0].tolist() == [0.5] * length
     with pytest.raises(ValueError, match="does not fit"):
         score_filter.states(y, x, row[1:], 1, False)
+
+
+def test_the_conditional_scale_standardises_each_error():
+    model = sx.ScoreDrivenLocation(Y[:20], dist=sx.NormalMixture(1), scale="dynamic")
+    res = model.filter([0.4, 2.0, 0.1, 0.8])
+    spreads = np.sqrt(2.0) * res.conditional_scale
+    assert np.ptp(spreads) > 0.1
+    assert_allclose(model.loglikeobs(res.params), stats.norm.logpdf(res.resid, 0, spreads)[1:])
 
 
 def test_level_bands_are_the_delta_method():

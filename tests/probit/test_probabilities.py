@@ -10,7 +10,7 @@ from scipy import integrate, special, stats
 from statsmodels.tools.numdiff import approx_fprime
 
 import statsx as sx
-from statsx._ext import cpu, normal
+from statsx._ext import cpu, ghk, normal
 from statsx.probit.orthants import orthants
 
 PATHS = [False, True] if cpu.has_avx2() else [False]
@@ -169,7 +169,7 @@ def test_orthants_equal_a_one_factor_integral(loadings, tolerance):
 
 
 @pytest.mark.parametrize("size", [1, 2, 3, 5])
-def test_orthant_gradients(size):
+def test_orthant_gradients(size, simd):
     rng, upper = np.random.default_rng(0), np.triu_indices(size, 1)
     index, signs = rng.normal(size=(9, size)), rng.choice([-1.0, 1, 1, -1, -1, 1, 0], (9, size))
 
@@ -182,6 +182,36 @@ def test_orthant_gradients(size):
     found = at(point, True)
     expected = approx_fprime(point, lambda x: at(x).logs, centered=True).reshape(9, -1)
     assert_allclose(np.hstack([found.in_index, found.in_rho]), expected, atol=1e-7)
+
+
+def plain_ghk(h, root, log_u):
+    shocks, logs = np.zeros((len(h), log_u.shape[1])), 0
+    for i in range(len(h)):
+        step = special.log_ndtr((h[i] - root[i] @ shocks) / root[i, i])
+        logs = logs + step
+        shocks[i] = special.ndtri_exp(log_u[i % len(log_u)] + step)
+    total = special.logsumexp(logs)
+    return total - np.log(len(logs)), np.exp(logs - total).reshape(4, -1).sum(axis=1)
+
+
+@pytest.mark.parametrize("avx2", PATHS)
+@pytest.mark.parametrize("count", [0, 1, 40])
+def test_the_ghk_kernel_equals_its_twin_on_any_threads(avx2, count):
+    rng = np.random.default_rng(0)
+    h = rng.normal(size=(count, 5)) * np.linspace(0.1, 12, count)[:, None]
+    factors = rng.normal(size=(count, 5, 8))
+    roots = np.linalg.cholesky(factors @ factors.transpose(0, 2, 1) / 8)
+    log_u = np.log(rng.random((4, 32)))
+    one, three = (ghk.simulate(h, roots, log_u, 4, True, avx2, threads) for threads in (1, 3))
+    for first, second in zip(one, three, strict=True):
+        assert len(first) == count
+        assert_array_equal(first, second)
+    for row in range(count):
+        log, shares = plain_ghk(h[row], roots[row], log_u)
+        assert_allclose(one[0][row], log, rtol=1e-9, atol=1e-12)
+        assert_allclose(one[3][row], shares, atol=1e-7)
+    with pytest.raises(ValueError, match="do not fit"):
+        ghk.simulate(h, roots, log_u[1:], 4, True, avx2, 1)
 
 
 def test_all_patterns_sum_to_one():
