@@ -29,7 +29,8 @@ def once(name: str, scheme: str, lags: list[int], rng: np.random.Generator) -> t
             n_sim=1000,
             rng=rng,
         )
-    errors = np.linalg.norm(chosen.table[list(design.process.names)] - design.truth, axis=1)
+    estimates = chosen.table[list(design.process.names)].to_numpy()
+    errors = np.linalg.norm(estimates - design.truth, axis=1)
     return lags.index(chosen.lags), errors
 
 
