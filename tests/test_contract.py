@@ -12,8 +12,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from statsmodels.base.model import GenericLikelihoodModel, LikelihoodModel, LikelihoodModelResults
 from statsmodels.iolib.summary2 import summary_col
+from statsmodels.tools.sm_exceptions import ValueWarning
 
-from tests.families import FAMILIES, FORMULAS, clean_frame, model, model_class, options
+from tests.families import FAMILIES, FORMULAS, clean_frame, model, model_class, options, panel_frame
 
 pytestmark = pytest.mark.parametrize("family", FAMILIES)
 
@@ -50,6 +51,25 @@ def test_statsmodels_habits(family):
     assert "['" not in summary_col([res]).as_text()
     with pytest.raises(ValueError, match="xname"):
         res.summary(xname=names[1:])
+
+
+def test_a_statistic_in_the_formula_is_reported_on_other_rows(family):
+    frame = clean_frame()
+    formula = FORMULAS[family].replace("count", "I(count - count.mean())")
+    res = model(family, frame[:-1], formula).fit()
+    uses = [
+        lambda: res.predict(frame[100:]),
+        lambda: res.forecast(1, frame[-1:]),
+        lambda: res.backtest(-1),
+    ]
+    for use in [*uses, res.get_margeff] if family == "probit" else uses:
+        with pytest.warns(ValueWarning, match=r"mean\(\) in .* use center\(\)"):
+            use()
+
+
+def test_a_panel_index_that_is_not_named_is_reported(family):
+    with pytest.warns(ValueWarning, match=r"one series.*\['site', 't'\]"):
+        model(family, panel_frame().set_index(["site", "t"]), time=None)
 
 
 def test_later_changes_to_the_frame_do_not_reach_the_model(family):

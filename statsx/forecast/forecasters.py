@@ -87,6 +87,7 @@ class OwnForecaster(Forecaster):
                     f"the response {response.name!r} learns from the data, so each window would "
                     "forecast another quantity; transform the column beforehand"
                 )
+        specification.warn_of_statistics()
         self.name = type(model).__name__
         self.timeline, self.scorable = sample.table.timeline, sample.rows
         self.first_period = int(self.timeline.periods[sample.subset].min())

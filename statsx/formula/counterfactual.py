@@ -46,6 +46,7 @@ def changes(sample: Sample) -> Iterator[Change]:
     ``I(x > 0)``, is changed on its own and stays put when that number moves.
     """
     design, count = sample.design, len(sample)
+    design.specification.warn_of_statistics()
     wanted = np.isin(np.arange(len(sample.table)), sample.rows)
     evaluator, _ = evaluator_for(design.specification, sample.table, design.transforms, wanted)
     parts = {part.factor: part for block in design.blocks for part in block.parts}

@@ -75,6 +75,7 @@ def blank_paths(sample: Sample, nobs: int, n_groups: int | None) -> Scenario:
 def forecasting(sample: Sample, steps: int, exog: Any = None) -> Scenario:
     """The `steps` periods after each group's last row, with future regressors from `exog`."""
     steps = check_integer("steps", steps, 1)
+    sample.design.specification.warn_of_statistics()
     past = _recent_past(sample)
     ends, frame = past.timeline.ends, None
     if exog is not None:

@@ -45,6 +45,7 @@ def read_new_table(
     """A frame for a formula model, or endog and exog for an array model, as a Table."""
     specification, timeline = sample.design.specification, sample.table.timeline
     if specification.formulas:
+        specification.warn_of_statistics()
         if exog is not None:
             raise ValueError("a formula model takes new rows as one frame, without exog=")
         frame = as_frame(data)

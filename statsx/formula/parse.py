@@ -9,8 +9,9 @@ import pandas as pd
 import patsy
 from patsy.desc import Evaluator, IntermediateExpr
 from patsy.parse_formula import parse_formula
+from statsmodels.tools.sm_exceptions import ValueWarning
 
-from statsx._checks import check_choice
+from statsx._checks import check_choice, warn
 from statsx._typing import BoolArray
 from statsx.formula.coding import MAX_COLUMNS, Term
 from statsx.formula.design import Rules, Specification
@@ -55,6 +56,13 @@ def sample_from_formula(
         responses, terms, rules, tuple(formulas), window, missing, Namespace(reader.namespace)
     )
     _check_no_response_on_the_right(specification)
+    is_static = rules.binary and not specification.depth
+    if groups is None and time is None and frame.index.nlevels > 1 and not is_static:
+        warn(
+            f"the rows are taken as one series, though the index has the levels "
+            f"{list(frame.index.names)}; name them with groups= and time= if it is a panel",
+            ValueWarning,
+        )
     table = read_table(frame, reader.columns, groups=groups, time=time, freq=freq)
     return build_sample(specification, table, _subset_mask(subset, frame)[table.positions])
 

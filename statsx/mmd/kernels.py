@@ -206,6 +206,9 @@ def mmd_squared(
     0.786939
     """
     name, width = kernel_name(kernel), checked_bandwidth(bandwidth)
+    labels = [list(getattr(each, "columns", ())) for each in (x, y)]
+    if labels[0] != labels[1] and set(labels[0]) == set(labels[1]):
+        raise ValueError("x and y have the same columns in different orders; use y[x.columns]")
     first, second = _points("x", x), _points("y", y)
     n, m = len(first), len(second)
     if first.shape[1] != second.shape[1]:

@@ -53,6 +53,7 @@ def test_between_refits_the_estimates_meet_new_data():
 
 
 @every_family
+@pytest.mark.filterwarnings("ignore:mean.. in .* is worked out afresh")
 def test_the_future_does_not_reach_the_past(family):
     frame = clean_frame()
     later = frame.index >= 237

@@ -1,6 +1,7 @@
 """mmd_squared against scikit-learn's kernels and numerical derivatives."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -63,3 +64,9 @@ def test_ties():
 def test_bad_input(x, options, message):
     with pytest.raises(ValueError, match=message):
         sx.mmd_squared(x, Y, **options)
+
+
+def test_frames_with_their_columns_in_another_order_are_refused():
+    frame = pd.DataFrame(RNG.normal(size=(5, 2)), columns=["a", "b"])
+    with pytest.raises(ValueError, match="different orders"):
+        sx.mmd_squared(frame, frame[["b", "a"]])
