@@ -92,7 +92,7 @@ class Clock:
         elif self.unit in ("weekday", "trading"):
             later = np.busday_offset(days, count)
         else:
-            later = days + count * (7 if self.unit == "week" else 1)
+            later = days + count * np.timedelta64(7 if self.unit == "week" else 1, "D")
         times = pd.DatetimeIndex(later + (wall - days))
         if last.tz is None:
             return times
@@ -101,7 +101,10 @@ class Clock:
 
     def _months_after(self, days: Any, count: IntArray) -> Any:
         months = days.astype("M8[M]")
-        first, last = (months + count).astype("M8[D]"), (months + count + 1).astype("M8[D]") - 1
+        first, following = (
+            (months + n.astype("m8[M]")).astype("M8[D]") for n in (count, count + 1)
+        )
+        last = following - np.timedelta64(1, "D")
         if self.anchor == "first weekday":
             return np.busday_offset(first, 0, roll="forward")
         if self.anchor == "last weekday":

@@ -137,7 +137,8 @@ def _power(matrix: Array, exponent: float) -> Array:
 def sparse_bread(system: System, jacobian: Array, held: BoolArray) -> scipy.sparse.csr_array:
     """The inverse of minus that Jacobian, by blocks; zero in the rows of held correlations."""
     count = system.n_coefs
-    first = scipy.sparse.block_diag([np.linalg.inv(-jacobian[at, at]) for at in system.slices])
+    blocks = [scipy.sparse.coo_array(np.linalg.inv(-jacobian[at, at])) for at in system.slices]
+    first = scipy.sparse.block_diag(blocks)
     curvatures = np.where(held[count:], np.inf, -jacobian.diagonal()[count:])
     if not curvatures.all():
         raise np.linalg.LinAlgError("a correlation's score is flat")
