@@ -8,10 +8,12 @@ import numpy as np
 
 from libc.math cimport M_PI, NAN, exp, log, sqrt
 
-cdef enum:  # the layout of score_recursion.h
-    PHI = 1
-    ALPHA = 2
-    LAW = 6
+cdef extern from *:
+    """
+    #define SX_KERNEL "score_recursion.h"
+    #include "both_paths.h"
+    """
+    enum: PHI, ALPHA, LAW
 
 
 def forward(const double[:, :] free, double variance, double floor):

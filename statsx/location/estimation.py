@@ -83,7 +83,7 @@ def estimate_near(system: System, previous: Estimate, settings: Mapping[str, Any
     fixed, curvature = settings.get("fixed") or {}, previous.details.get("curvature")
     rounds = settings.get("maxiter", 200)
     best = search.search_from(
-        system, fixed, previous.params[None], rounds, curvature=curvature, tolerance=1e-10
+        system, fixed, previous.params[None], rounds, curvature=curvature, tolerance=1e-13
     ).best
     return _record(Coordinates(system, fixed), best, {"curvature": best.curvature})
 

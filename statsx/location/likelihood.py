@@ -35,7 +35,8 @@ class Likelihood:
 
     @cached_property
     def _score_and_slope(self) -> tuple[Array, Array]:
-        return self.system.dist._score_and_slope(self.z, self.parts.law)
+        alone = self.system.dist._score_and_slope(self.z, self.parts.law)
+        return alone or (self.local.score, self.local.slope)
 
     @cached_property
     def _responses(self) -> tuple[Array, Array]:

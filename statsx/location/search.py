@@ -133,9 +133,10 @@ def search_from(
         coordinates.objective, free, curvatures, rounds, tolerance, review if hurry else None
     )
     lowest = min(floor, summits.values.max()) - SAME_MAXIMUM
-    finishers = np.unique(summits.leaders[summits.values[summits.leaders] > -np.inf])
+    finishers = np.unique(summits.leaders)
+    values = summits.values[finishers]
     flawed, sound = [], []
-    for maximum in maxima(summits, finishers[summits.values[finishers] >= lowest]):
+    for maximum in maxima(summits, finishers[(values > -np.inf) & (values >= lowest)]):
         if maximum.converged and not maximum.flaw:
             sound.append(maximum)
         elif not sound:

@@ -227,7 +227,7 @@ class Fit:
             )
 
     def _linearised(
-        self, params: Array, held: BoolArray, trusts_model: bool = False
+        self, params: Array, held: BoolArray, rescaled: bool = False
     ) -> tuple[Array, Any]:
         """The scores of the estimating equations, and the inverse of minus their Jacobian."""
         system = self._conditioned[0]
@@ -235,7 +235,7 @@ class Fit:
         terms = self._last if is_known else self.estimator.equations(system, params)
         assert terms.hessian is not None
         bread = self._inverted(terms.hessian, params, held)
-        if trusts_model and self.estimator.has_two_steps:
+        if rescaled:
             return two_step.scores_under_the_model(terms), bread
         terms = replace(terms, hessian=None)  # with many outcomes, memory counts
         return terms.scores(), bread
@@ -259,7 +259,8 @@ class Fit:
     ) -> Estimate:
         to_user, description = self._conditioned[1], None
         trusts_model = covariance.kind == "nonrobust"
-        scores, cov = self._linearised(solution.params, solution.held, trusts_model)
+        rescaled = trusts_model and self.estimator.has_two_steps and self.given.size > 1
+        scores, cov = self._linearised(solution.params, solution.held, rescaled)
         if not (trusts_model and self.estimator.is_likelihood):
             meat = covariance.meat(scores, n_params=max(map(len, self.given.columns)))
             del scores
@@ -270,7 +271,7 @@ class Fit:
         if not self.estimator.is_likelihood:
             both = "both steps" if self.estimator.has_two_steps else "the composite likelihood"
             basis = covariance.description
-            if trusts_model and self.estimator.has_two_steps:
+            if rescaled:
                 basis = "Each equation's standard errors are from its own inverse Hessian."
             elif trusts_model:
                 basis = "The inverse Hessian is not valid here, even if the model is right."

@@ -179,10 +179,9 @@ class Distribution(ABC):
             raise ValueError(f"{self._title}.score is not minus the derivative of its logpdf")
         return Local(logpdf, score, first[1, :, 0], first[0, :, 1:], first[1, :, 1:])
 
-    def _score_and_slope(self, z: Array, params: Array) -> tuple[Array, Array]:
-        """The part of `_local` that tells whether a filter is invertible."""
-        local = self._local(z, params)
-        return local.score, local.slope
+    def _score_and_slope(self, z: Array, params: Array) -> tuple[Array, Array] | None:
+        """The part of `_local` that tells whether a filter is invertible, if cheaper alone."""
+        return None
 
     def _curvature(self, z: Array, params: Array, a: Array, c: Array) -> Curvature:
         steps, at = self._differences(z, params, 1e-4)
