@@ -10,8 +10,8 @@ from statsx.forecast.accuracy import loss_test
 
 FORECASTS = 500
 TESTS = {
-    "Bartlett, h − 1 lags (default)": ("bartlett", 1),
-    "Uniform, h − 1 lags": ("uniform", 1),
+    "Default": ("auto", 1),
+    "Bartlett, h − 1 lags": ("bartlett", 1),
     "Bartlett, 4(h − 1) lags": ("bartlett", 4),
 }
 # The weights of past shocks in an h-step error.
@@ -20,6 +20,8 @@ DESIGNS = {
     "h = 4, independent errors": (4, [1.0]),
     "h = 4, errors of an AR(1) with φ = 0.5": (4, [1.0, 0.5, 0.25, 0.125]),
     "h = 4, errors of a random walk": (4, [1.0] * 4),
+    "h = 12, errors of an AR(1) with φ = 0.8": (12, [0.8**lag for lag in range(12)]),
+    "h = 12, errors of a random walk": (12, [1.0] * 12),
 }
 
 

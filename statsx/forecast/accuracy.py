@@ -42,8 +42,13 @@ class DieboldMariano:
         The first mean loss less the second.
     nobs : int
         The periods compared.
+    kernel : {"uniform", "bartlett"}
+    maxlags : int
+        The weights and the autocovariances that were used.
     n_dropped : int
         Losses left out because the other forecast had none for their target.
+    widened : bool
+        Whether ``kernel="auto"`` met a negative variance, and took Bartlett weights.
     """
 
     statistic: float
@@ -56,6 +61,7 @@ class DieboldMariano:
     maxlags: int
     small_sample: bool
     n_dropped: int = 0
+    widened: bool = False
 
     @property
     def _notes(self) -> list[str]:
@@ -65,10 +71,15 @@ class DieboldMariano:
             else "normal"
         )
         notes = [f"Variance: {self.kernel} weights, {self.maxlags} lags. Reference law: {law}."]
-        if self.kernel == "bartlett" and self.horizon > 1 and self.maxlags < 2 * self.horizon:
+        if self.widened:
+            notes.append(
+                "Uniform weights gave a negative variance, so Bartlett weights on more lags "
+                "were used."
+            )
+        elif self.kernel == "bartlett" and self.horizon > 1 and self.maxlags < 2 * self.horizon:
             notes.append(
                 "Bartlett weights on so few lags understate the variance of overlapping "
-                "forecasts, so the test rejects too often; check with kernel='uniform'."
+                "forecasts, so the test rejects too often; check with kernel='auto'."
             )
         return notes
 
@@ -92,7 +103,7 @@ def diebold_mariano(
     horizon: int = 1,
     score: str = "log",
     alternative: str = "two-sided",
-    kernel: str = "bartlett",
+    kernel: str = "auto",
     maxlags: int | None = None,
     small_sample: bool = True,
     quantile: float | None = None,
@@ -110,9 +121,10 @@ def diebold_mariano(
         The loss to take from a backtest.
     alternative : {"two-sided", "greater", "less"}
         "greater" is that `a` loses more.
-    kernel : {"bartlett", "uniform"}
+    kernel : {"auto", "uniform", "bartlett"}
         The weights of the autocovariances. Uniform weights, R's default, hold the test's size
-        better beyond one step, but can give a negative variance.
+        beyond one step, but can give a negative variance. "auto" uses them, and in that case
+        Bartlett weights on four times the lags.
     maxlags : int, optional
         The autocovariances to use; ``horizon - 1`` by default.
     small_sample : bool
@@ -146,7 +158,7 @@ def loss_test(
 ) -> DieboldMariano:
     """The test on aligned, finite losses."""
     check_choice("alternative", alternative, _ALTERNATIVES)
-    check_choice("kernel", kernel, ("bartlett", "uniform"))
+    check_choice("kernel", kernel, ("auto", "uniform", "bartlett"))
     count, differences = len(a), a - b
     if count < 2 * horizon:
         raise ValueError(
@@ -159,14 +171,17 @@ def loss_test(
             "the two forecasts have identical losses, or losses that differ by a constant, so "
             "the difference has no variance to test against"
         )
-    lags = np.arange(1, maxlags + 1)
-    weights = 1 - lags / (maxlags + 1) if kernel == "bartlett" else np.ones(maxlags)
-    autocovariances = [centred[lag:] @ centred[:-lag] for lag in lags]
-    variance = (centred @ centred + 2 * weights @ autocovariances) / count**2
-    if variance <= 0:
+    used = "uniform" if kernel == "auto" else kernel
+    variance = _variance_of_mean(centred, used, maxlags)
+    # Uniform weights on all lags sum to exactly zero, which rounding may leave positive.
+    is_negative = variance <= 1e-12 * (centred @ centred) / count**2
+    if is_negative and kernel == "auto":
+        used, maxlags = "bartlett", min(4 * maxlags, count - 2)
+        variance = _variance_of_mean(centred, used, maxlags)
+    elif is_negative:
         raise ValueError(
             f"the variance estimate is negative with kernel='uniform' and {maxlags} lag(s); use "
-            "kernel='bartlett', which cannot be"
+            "kernel='auto' or 'bartlett', which cannot be"
         )
     statistic = differences.mean() / np.sqrt(variance)
     if check_flag("small_sample", small_sample):
@@ -175,8 +190,16 @@ def loss_test(
     tail = special.stdtr(count - 1, bound) if small_sample else special.ndtr(bound)
     return DieboldMariano(
         float(statistic), float(2 * tail if alternative == "two-sided" else tail),
-        float(differences.mean()), count, horizon, alternative, kernel, maxlags, small_sample,
+        float(differences.mean()), count, horizon, alternative, used, maxlags, small_sample,
+        widened=bool(is_negative),
     )  # fmt: skip
+
+
+def _variance_of_mean(centred: Array, kernel: str, maxlags: int) -> float:
+    lags = np.arange(1, maxlags + 1)
+    weights = 1 - lags / (maxlags + 1) if kernel == "bartlett" else np.ones(maxlags)
+    autocovariances = [centred[lag:] @ centred[:-lag] for lag in lags]
+    return float(centred @ centred + 2 * weights @ autocovariances) / len(centred) ** 2
 
 
 def backtest_and_test(

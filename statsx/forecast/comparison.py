@@ -131,7 +131,7 @@ def compare(
     *,
     score: str = "log",
     horizon: int | None = None,
-    kernel: str = "bartlett",
+    kernel: str = "auto",
     maxlags: int | None = None,
     small_sample: bool = True,
     quantile: float | None = None,

@@ -1,5 +1,6 @@
 """The Diebold-Mariano test, against R's forecast package and statsmodels."""
 
+import inspect
 from pathlib import Path
 
 import numpy as np
@@ -36,7 +37,8 @@ def test_equals_r(case):
     [
         ({}, (1.90777729, 0.0593178559)),
         ({"horizon": 3, "kernel": "uniform"}, (1.79678944, 0.0754184953)),
-        ({"horizon": 3}, (1.93095003, 0.0563497747)),
+        ({"horizon": 3}, (1.79678944, 0.0754184953)),
+        ({"horizon": 3, "kernel": "bartlett"}, (1.93095003, 0.0563497747)),
     ],
 )
 def test_equals_r_on_wwwusage(shared_csv, options, expected):
@@ -51,12 +53,14 @@ def test_equals_r_on_wwwusage(shared_csv, options, expected):
 @pytest.mark.parametrize("correct", [False, True])
 def test_equals_statsmodels(correct):
     theirs = stattools.diebold_mariano_test(0 * T, *ERRORS, lags=4, horizon=2, harvey_adj=correct)
-    ours = sx.diebold_mariano(A, B, maxlags=4, horizon=2, small_sample=correct)
+    ours = sx.diebold_mariano(A, B, kernel="bartlett", maxlags=4, horizon=2, small_sample=correct)
     assert_allclose([ours.statistic, ours.pvalue], [theirs.statistic, theirs.pvalue], rtol=1e-12)
 
 
-@pytest.mark.parametrize(("horizon", "kernel"), [(1, "bartlett"), (4, "uniform")])
-def test_size_with_overlapping_errors(horizon, kernel):
+@pytest.mark.parametrize("horizon", [1, 4, 12])
+def test_default_size_with_overlapping_errors(horizon):
+    kernel = inspect.signature(sx.diebold_mariano).parameters["kernel"].default
+    assert kernel == inspect.signature(sx.compare).parameters["kernel"].default
     shocks = np.random.default_rng(0).normal(size=(4000, 2, 499 + horizon))
     losses = np.lib.stride_tricks.sliding_window_view(shocks, horizon, axis=2).sum(axis=3) ** 2
     pvalues = [loss_test(a, b, horizon, "two-sided", kernel, None, True).pvalue for a, b in losses]
@@ -64,7 +68,17 @@ def test_size_with_overlapping_errors(horizon, kernel):
 
 
 def test_few_bartlett_lags_are_pointed_out():
-    assert "rejects too often" in " ".join(repr(sx.diebold_mariano(A, B, horizon=4)).split())
+    test = sx.diebold_mariano(A, B, horizon=4, kernel="bartlett")
+    assert "rejects too often" in " ".join(repr(test).split())
+    assert "rejects" not in repr(sx.diebold_mariano(A, B, horizon=4))
+
+
+def test_a_negative_variance_gives_way_to_wider_bartlett_weights():
+    losses = [1.0, 0.0] * 9, [0.4] * 18
+    test = sx.diebold_mariano(*losses, horizon=2)
+    explicit = sx.diebold_mariano(*losses, horizon=2, kernel="bartlett", maxlags=4)
+    assert (test.statistic, test.kernel, test.maxlags) == (explicit.statistic, "bartlett", 4)
+    assert "negative variance" in repr(test)
 
 
 def test_aligns_on_the_index():
