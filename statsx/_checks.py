@@ -1,16 +1,11 @@
-"""Argument checks whose errors name the cause and the cure, and warnings that name the caller."""
+"""Argument checks whose errors name the cause and the cure."""
 
 import difflib
-import inspect
 import numbers
-import os
-import warnings
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-
-_PACKAGE = os.path.dirname(__file__) + os.sep
 
 
 def suggest(word: object, options: Iterable[object]) -> str:
@@ -79,11 +74,3 @@ def check_size(what: str, *shape: int) -> None:
     if np.prod(shape, dtype=float) > MAX_CELLS:
         sizes = " x ".join(f"{size:,}" for size in shape)
         raise ValueError(f"{what} would hold {sizes} numbers, past the limit of {MAX_CELLS:,}")
-
-
-def warn(message: str, category: type[Warning]) -> None:
-    """Warn from the first line outside statsx, which is the one that the user can change."""
-    frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)

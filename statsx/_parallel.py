@@ -1,7 +1,9 @@
 """The one map through which bootstraps, backtests, selections and replications run."""
 
 import numbers
+import warnings
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import nullcontext
 from typing import Any, TypeVar
 
 import numpy as np
@@ -54,14 +56,18 @@ def _run(
 
     if n_jobs is not None and (not isinstance(n_jobs, numbers.Integral) or n_jobs == 0):
         raise ValueError(f"n_jobs must be a positive integer, or -1 for all cores, not {n_jobs!r}")
+    backend, configured = joblib.parallel.get_active_backend()
     if n_jobs in (None, 1):  # the default defers to joblib.parallel_config
-        backend, configured = joblib.parallel.get_active_backend()
         is_cluster = type(backend).__name__ == "DaskDistributedBackend"
         n_jobs = -1 if is_cluster and configured in (None, 1) else configured or 1
     if n_jobs == 1:
-        return map(function, items)
+        yield from map(function, items)
+        return
     tasks = (joblib.delayed(_on_one_thread)(function, item) for item in items)
-    return joblib.Parallel(n_jobs=n_jobs, return_as="generator")(tasks)
+    streams = getattr(backend, "supports_return_generator", False)
+    # On threads, other libraries' uses of catch_warnings cross, and leave their filters behind.
+    with warnings.catch_warnings() if getattr(backend, "uses_threads", False) else nullcontext():
+        yield from joblib.Parallel(n_jobs, return_as="generator" if streams else "list")(tasks)
 
 
 def _on_one_thread(function: Callable[[Item], Result], item: Item) -> Result:

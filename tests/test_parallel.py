@@ -1,16 +1,22 @@
 """No result depends on where it was computed: in this process, in workers, or on a cluster."""
 
 import os
+import subprocess
+import sys
+import threading
+import warnings
 from functools import cache
 
 import joblib
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 from distributed import Client, LocalCluster
 
 import statsx as sx
 from statsx._ext import runtime
 from statsx._parallel import parallel_map
+from statsx._warnings import silenced
 from tests.families import FAMILIES, FORMULAS, clean_frame, model
 
 
@@ -35,8 +41,57 @@ def assert_equal_to_serial(frames):
         pd.testing.assert_frame_equal(found, expected, check_exact=True)
 
 
-def test_worker_processes():
-    assert_equal_to_serial(outcomes(2))
+@pytest.mark.parametrize("backend", ["loky", "threading", "multiprocessing", "sequential"])
+def test_every_back_end_of_joblib(backend):
+    with joblib.parallel_config(backend=backend):
+        assert_equal_to_serial(outcomes(2))
+
+
+@pytest.mark.parametrize("own", [True, False])
+def test_threads_leave_the_warning_filters_alone(own):
+    built = model("probit") if own else sm.tsa.SARIMAX(clean_frame().y)
+    sx.backtest(built, 239)  # whatever is imported late may add filters of its own
+    before = list(warnings.filters)
+    with joblib.parallel_config(backend="threading"):
+        for _ in range(3):
+            sx.backtest(built, 225, search_every=2, n_jobs=3)
+            assert warnings.filters == before
+
+
+def test_silence_is_for_one_thread():
+    with warnings.catch_warnings(record=True) as seen:
+        warnings.simplefilter("always")
+        with silenced():
+            warnings.warn("here", stacklevel=1)
+            other = threading.Thread(target=warnings.warn, args=["there"])
+            other.start()
+            other.join()
+        warnings.warn("later", stacklevel=1)
+    assert [str(each.message) for each in seen] == ["there", "later"]
+
+
+FORKED = """
+import multiprocessing
+import numpy as np
+import statsx as sx
+
+def job(_):
+    rng = np.random.default_rng(0)
+    y = np.cumsum(rng.normal(size=2000)) + rng.standard_t(4, 2000)
+    points = rng.normal(size=(2, 20_000))
+    gram = sx.mmd_squared(*points[:, :3000])
+    return sx.ScoreDrivenLocation(y).fit().llf, gram, sx.bvn_logcdf(*points, 0.5).sum()
+
+expected = job(0)
+with multiprocessing.get_context("fork").Pool(1) as pool:
+    assert pool.apply_async(job, [0]).get(60) == expected
+"""
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="this platform does not fork")
+def test_a_fork_after_the_parent_used_threads():
+    environment = os.environ | {"OMP_NUM_THREADS": "2"}
+    subprocess.run([sys.executable, "-c", FORKED], env=environment, check=True)
 
 
 def test_a_dask_cluster():

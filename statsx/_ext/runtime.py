@@ -11,6 +11,17 @@ from contextvars import ContextVar
 from statsx._ext import cpu
 
 _SINGLE_THREAD = ContextVar("single_thread", default=False)
+_is_forked = False
+
+
+def _note_fork() -> None:
+    """A forked child has OpenMP's record of its threads but not the threads, and would wait."""
+    global _is_forked
+    _is_forked = True
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_note_fork)
 
 
 def use_avx2() -> bool:
@@ -19,8 +30,8 @@ def use_avx2() -> bool:
 
 
 def threads() -> int:
-    """The threads that a kernel may use: OpenMP's limit, or one inside a parallel map."""
-    return 1 if _SINGLE_THREAD.get() else cpu.max_threads()
+    """The threads that a kernel may use: OpenMP's limit, or one in a parallel map or a fork."""
+    return 1 if _is_forked or _SINGLE_THREAD.get() else cpu.max_threads()
 
 
 @contextmanager

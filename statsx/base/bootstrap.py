@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
-from statsx._checks import check_integer, check_probability, warn
+from statsx._checks import check_integer, check_probability
 from statsx._parallel import parallel_iter, spawn_seeds
 from statsx._typing import Array, Seed
+from statsx._warnings import warn
 
 if TYPE_CHECKING:
     from statsx.base.results import Results

@@ -7,8 +7,8 @@ from typing import Any
 
 from statsmodels.tools import sm_exceptions
 
-from statsx._checks import warn
 from statsx._typing import Array
+from statsx._warnings import warn
 
 _WARNINGS = {
     "convergence": sm_exceptions.ConvergenceWarning,

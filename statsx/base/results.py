@@ -10,10 +10,10 @@ from typing import Any, ClassVar
 import numpy as np
 from statsmodels.tools.sm_exceptions import ValueWarning
 
-from statsx._checks import warn
 from statsx._plotting import LINE_STYLES, get_axes
 from statsx._tables import Tables
 from statsx._typing import Labelled, Seed
+from statsx._warnings import warn
 from statsx.base import saving, state
 from statsx.base.bootstrap import Bootstrap, bootstrap
 from statsx.base.estimate import Estimate

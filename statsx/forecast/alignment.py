@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import ValueWarning
 
-from statsx._checks import warn
+from statsx._warnings import warn
 from statsx.forecast.record import Backtest, by_period
 
 _TIME_NAMES = {"target", "time", "date", "year", "period", "t", "month", "quarter", "week", "day"}

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,9 +10,9 @@ import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, ValueWarning
 
-from statsx._checks import warn
 from statsx._parallel import parallel_iter, spawn_seeds
 from statsx._typing import IntArray, Seed
+from statsx._warnings import silenced, warn
 from statsx.forecast.adapters import forecaster_for
 from statsx.forecast.forecasters import Fit, Forecaster, Request
 from statsx.forecast.record import Backtest
@@ -142,8 +141,7 @@ class _Run:
         steps: list[_Step] = []
         fit, trouble = None, ""
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # every doubt is recorded, and reported once
+            with silenced():  # every doubt is recorded, and reported once
                 for position in block:
                     refit = None
                     if fit is None or position % self.schedule.refit_every == 0:

@@ -10,8 +10,9 @@ from functools import cached_property
 import numpy as np
 from statsmodels.tools.sm_exceptions import ValueWarning
 
-from statsx._checks import check_size, warn
+from statsx._checks import check_size
 from statsx._typing import Array, IntArray
+from statsx._warnings import warn
 from statsx.formula.coding import Block, Term
 from statsx.formula.columns import Column
 from statsx.formula.evaluate import Transforms

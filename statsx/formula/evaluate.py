@@ -13,8 +13,8 @@ import patsy
 from patsy.categorical import _CategoricalBox
 from statsmodels.tools.sm_exceptions import ValueWarning
 
-from statsx._checks import warn
 from statsx._typing import BoolArray
+from statsx._warnings import warn
 from statsx.formula.columns import (
     GAP,
     MISSING,

@@ -11,8 +11,9 @@ from patsy.desc import Evaluator, IntermediateExpr
 from patsy.parse_formula import parse_formula
 from statsmodels.tools.sm_exceptions import ValueWarning
 
-from statsx._checks import check_choice, warn
+from statsx._checks import check_choice
 from statsx._typing import BoolArray
+from statsx._warnings import warn
 from statsx.formula.coding import MAX_COLUMNS, Term
 from statsx.formula.design import Rules, Specification
 from statsx.formula.namespace import Namespace

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import ValueWarning
 
-from statsx._checks import suggest, warn
+from statsx._checks import suggest
 from statsx._typing import BoolArray, IntArray
+from statsx._warnings import warn
 from statsx.formula.clock import Clock
 from statsx.formula.columns import Column, read_column
 from statsx.formula.dates import read_times

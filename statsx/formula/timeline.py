@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import ValueWarning
 
-from statsx._checks import warn
 from statsx._tables import time_text
 from statsx._typing import IntArray
+from statsx._warnings import warn
 from statsx.formula.clock import Clock, infer_clock
 
 MAX_SPAN_PER_TIME = 1_000

@@ -66,7 +66,8 @@ def select(
     laws = [NormalMixture(J, geometric and J > 1) for J in sorted(set(components))]
     if not laws:
         raise ValueError("components must list at least one number")
-    models = [type(template)(template._sample, **template._options | {"dist": law}) for law in laws]
+    options: list[dict[str, Any]] = [template._options | {"dist": law} for law in laws]
+    models = [type(template)(template._sample, **each) for each in options]
     fits = {
         law.J: fit
         for law, fit in zip(laws, parallel_map(_fit_quietly, models, n_jobs), strict=True)

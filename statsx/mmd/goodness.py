@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
-from statsx._checks import check_integer, warn
+from statsx._checks import check_integer
 from statsx._parallel import parallel_map, spawn_seeds
 from statsx._typing import Array, Seed
+from statsx._warnings import warn
 from statsx.base.bootstrap import MAX_REPS
 from statsx.mmd.options import Lags, read_window
 from statsx.mmd.selection import DEFAULT_WINDOW
