@@ -27,9 +27,9 @@ docs: $(VENV)/.with-docs
 bench: $(VENV)/.with-bench
 	@$(BIN)/python -m benchmarks $(ARGS)
 
-# The suite on statsmodels 0.14 and pandas 2.
+# The suite on statsmodels 0.14, pandas 2 and joblib 1.4.
 test-oldest:
-	$(MAKE) test VENV=.venv-oldest PINS='"statsmodels==0.14.*" "pandas==2.2.*"'
+	$(MAKE) test VENV=.venv-oldest PINS='"statsmodels==0.14.*" "pandas==2.2.*" "joblib==1.4.*"'
 
 # The suite with bounds checks and AddressSanitizer, and without OpenMP. Needs gcc.
 test-sanitized: $(VENV)/.with-test

@@ -30,7 +30,7 @@ def shared_csv(pytestconfig):
     def read(name, **options):
         path = os.path.join(folder, name)
         if not os.path.exists(path):
-            pytest.skip(f"{name} is not in the folder that STATSX_DATA names")
+            pytest.skip(f"{name} may not be redistributed; set STATSX_DATA to a folder that has it")
         return pd.read_csv(path, **options)
 
     return read

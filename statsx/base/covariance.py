@@ -16,7 +16,7 @@ from statsx._checks import check_choice, check_flag, check_integer, check_keys, 
 from statsx._typing import Array, IntArray
 from statsx.base.estimate import Estimate, Problem
 from statsx.formula import Sample
-from statsx.formula.timeline import Timeline
+from statsx.formula.time.timeline import Timeline
 
 FEW_CLUSTERS = 10
 
@@ -147,6 +147,8 @@ class Covariance:
         kwds = {k: v for k, v in self.options.items() if np.ndim(v) == 0}
         if self.kind in ("HAC", "driscoll-kraay"):
             kwds["maxlags"] = self.maxlags
+        if self.codes is not None:
+            kwds["n_groups"] = self._n_keys
         kwds["description"] = description or self.description
         kwds["given"] = sorted(self.options)
         problems = []
@@ -202,7 +204,7 @@ def _periods(time: Any, sample: Sample) -> IntArray:
     timeline = sample.timeline
     if time is not None:
         periods = pd.factorize(_codes(time, sample, "time"), sort=True)[0]
-    elif timeline.is_panel and timeline.clock.unit == "row":
+    elif timeline.is_panel and timeline.frequency.is_rows:
         raise ValueError(
             "cov_type='driscoll-kraay' sums over groups by period; give the model time="
         )

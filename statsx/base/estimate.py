@@ -46,6 +46,7 @@ class Estimate:
     # Keywords of fit() that define the estimator, which refits repeat: not starts or cov_type.
     settings: dict[str, Any] = field(default_factory=dict)
     details: dict[str, Any] = field(default_factory=dict)  # whatever else the family records
+    use_t: bool = False  # refer to Student's t and F, not to the normal and chi-squared laws
 
     def with_problems(self, *problems: Problem) -> Estimate:
         return replace(self, problems=(*self.problems, *problems))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
@@ -10,13 +11,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 import patsy
-from scipy import special
 from statsmodels.base.model import LikelihoodModelResults
-from statsmodels.stats.contrast import WaldTestResults
+from statsmodels.stats.contrast import MultiCompResult, WaldTestResults, t_test_multi
 
-from statsx._checks import check_probability
+from statsx._checks import check_flag, check_probability, suggest
 from statsx._typing import Array, Labelled
 from statsx.base.estimate import Estimate
+from statsx.base.summary import reference_law
+from statsx.formula.coding import Block
 
 if TYPE_CHECKING:
     from statsx.base.model import Model
@@ -38,7 +40,6 @@ class Inference(LikelihoodModelResults):
     """The part of the results that needs only the estimate."""
 
     scale = 1.0
-    _use_t = False
 
     def __init__(self, model: Model, estimate: Estimate) -> None:
         self.model, self._estimate = model, estimate
@@ -84,8 +85,34 @@ class Inference(LikelihoodModelResults):
 
     @property
     def pvalues(self) -> Labelled:
-        """Two-sided p-values from the normal distribution."""
-        return self._label(2 * special.ndtr(-np.abs(self._z)))
+        """Two-sided p-values from the normal distribution, or from Student's t with `use_t`."""
+        return self._label(2 * reference_law(self._df).cdf(-np.abs(self._z)))
+
+    @property
+    def use_t(self) -> bool:
+        """Whether tests, intervals and the summary refer to Student's t and F. It can be set.
+
+        The degrees of freedom are `df_resid`, or one less than the clusters (or the periods, for
+        Driscoll-Kraay).
+        """
+        return self._estimate.use_t
+
+    @use_t.setter
+    def use_t(self, value: bool) -> None:
+        self._estimate = replace(self._estimate, use_t=check_flag("use_t", value))
+
+    @property
+    def df_resid_inference(self) -> int:
+        """The degrees of freedom of t and F tests."""
+        return self.cov_kwds.get("n_groups", self.df_resid + 1) - 1
+
+    @property
+    def _df(self) -> int | None:
+        return self.df_resid_inference if self.use_t else None
+
+    def initialize(self, *args: Any, **kwargs: Any) -> None:
+        """Not available: results never change their estimates."""
+        raise NotImplementedError("for results at other parameters, use model.filter(params)")
 
     @property
     def normalized_cov_params(self) -> Array:
@@ -98,7 +125,9 @@ class Inference(LikelihoodModelResults):
 
     def conf_int(self, alpha: float = 0.05) -> Labelled:
         """Wald intervals with coverage ``1 - alpha``."""
-        reach = special.ndtri(check_probability("alpha", alpha) / 2) * self._errors
+        reach = (
+            reference_law(self._df).quantile(check_probability("alpha", alpha) / 2) * self._errors
+        )
         return self._label(self._estimate.params[:, None] + np.outer(reach, [1, -1]))
 
     def cov_params(
@@ -128,7 +157,7 @@ class Inference(LikelihoodModelResults):
         names = [f"c{position}" for position in range(len(effects))]
         model = SimpleNamespace(data=SimpleNamespace(cov_names=names, param_names=names))
         results = LikelihoodModelResults(model, effects, cov)
-        results.df_resid = self.df_resid
+        results.df_resid, results.use_t = self.df_resid_inference, self.use_t
         return results
 
     def t_test(self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None) -> Any:
@@ -155,12 +184,66 @@ class Inference(LikelihoodModelResults):
         results = self._stand_in((effects - values) / units, cov / np.outer(units, units))
         return results.wald_test(np.eye(len(values)), None, invcov, use_f, df_constraints, scalar)
 
-    def _terms(self) -> dict[str, list[int]]:
-        """The positions of each formula term's parameters."""
-        terms: dict[str, list[int]] = {}
-        for position, block in enumerate(self.model._sample.design.column_blocks):
-            terms.setdefault(block.term, []).append(position)
+    def _terms(self) -> dict[str, dict[int, Block]]:
+        """For each term of the formula, the position and the block of each of its parameters."""
+        sample, terms = self.model._sample, {}  # type: ignore[var-annotated]
+        columns = (column for equation in sample.equations for column in equation)
+        for position, column in enumerate(columns):
+            block = sample.design.column_blocks[column]
+            equation = self.model.param_names[position].removesuffix(sample.exog_names[column])
+            terms.setdefault(equation + block.term, {})[position] = block
         return terms
+
+    def t_test_pairwise(
+        self,
+        term_name: str,
+        method: str | Sequence[str] = "hs",
+        alpha: float = 0.05,
+        factor_labels: Sequence[str] | None = None,
+    ) -> MultiCompResult:
+        """Test the difference of every two levels of a category, with corrected p-values.
+
+        Parameters
+        ----------
+        term_name : str
+            The term, such as ``"C(g)"``; with several equations, as in ``"cod:C(g)"``.
+        method : str or list of str
+            The corrections, as ``statsmodels.stats.multitest.multipletests`` names them.
+        alpha : float
+            The level of the tests.
+        factor_labels : list of str, optional
+            Names in place of the levels'.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.MultiCompResult
+            Its ``result_frame`` has a row for each pair.
+        """
+        terms = self._terms()
+        found = (
+            [term_name]
+            if term_name in terms
+            else [name for name, at in terms.items() if next(iter(at.values())).term == term_name]
+        )
+        if len(found) != 1:
+            raise ValueError(f"{term_name!r} names no one term; {suggest(None, found or terms)}")
+        at = terms[found[0]]
+        parts = next(iter(at.values())).parts
+        if len(set(at.values())) > 1 or len(parts) != 1 or parts[0].levels is None:
+            raise ValueError(f"{term_name!r} is not one category, so it has no levels to compare")
+        levels, coding = parts[0].levels, np.asarray(parts[0].contrast)
+        names: Any = levels if factor_labels is None else factor_labels
+        if len(names) != len(levels):
+            raise ValueError(f"factor_labels must name each of the {len(levels)} levels")
+        first, second = np.triu_indices(len(levels), 1)
+        contrasts = np.zeros((len(first), self.model.k_params))
+        contrasts[:, list(at)] = coding[second] - coding[first]
+        labels = [f"{names[j]}-{names[i]}" for i, j in zip(first, second, strict=True)]
+        table = t_test_multi(self, contrasts, method, alpha, contrast_names=labels)
+        return MultiCompResult(
+            result_frame=table, contrasts=contrasts, term=found[0], contrast_labels=labels,
+            term_encoding_matrix=coding,
+        )  # fmt: skip
 
     def wald_test_terms(
         self,
@@ -170,7 +253,7 @@ class Inference(LikelihoodModelResults):
         scalar: bool = True,
     ) -> WaldTestResults:
         """A Wald test that each term of the formula is zero; the arguments are statsmodels'."""
-        terms = self._terms()
+        terms = {name: list(at) for name, at in self._terms().items()}
         tests = {name: at for name, at in terms.items() if not (skip_single and len(at) == 1)}
         for part in combine_terms or ():
             tests[part] = [position for name in terms if part in name for position in terms[name]]
@@ -181,8 +264,17 @@ class Inference(LikelihoodModelResults):
             raise ValueError("the formula has no term to test")
         outcomes = [self.wald_test(constraint, scalar=scalar) for _, constraint in constraints]
         table = pd.DataFrame(
-            [(test.statistic, float(test.pvalue), int(test.df_denom)) for test in outcomes],
+            [
+                (
+                    test.statistic,
+                    float(test.pvalue),
+                    int(test.df_num if self.use_t else test.df_denom),
+                )
+                for test in outcomes
+            ],
             index=[name for name, _ in constraints],
             columns=["statistic", "pvalue", "df_constraint"],
         )
-        return WaldTestResults(None, "chi2", None, table=table)
+        if self.use_t:
+            table["df_denom"] = self.df_resid_inference
+        return WaldTestResults(None, "F" if self.use_t else "chi2", None, table=table)

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import numpy as np
 import pandas as pd
 import patsy
 from statsmodels.base.data import ModelData
-from statsmodels.base.model import LikelihoodModel
+from statsmodels.base.model import GenericLikelihoodModel, LikelihoodModel
 
-from statsx._checks import check_keys
+from statsx._checks import check_flag, check_keys
 from statsx._typing import Array
 from statsx.base import state
 from statsx.base.estimate import Estimate
@@ -59,7 +60,8 @@ class Model(LikelihoodModel):
 
     def __getattr__(self, name: str) -> Any:
         if "_names" in vars(self) and "_sample" not in vars(self) and not name.startswith("__"):
-            raise DataRemovedError("this needs the data, which remove_data() has removed")
+            removed = "this needs the data, which remove_data() has removed"
+            raise DataRemovedError(vars(self).get("_why", removed))
         if isinstance(getattr(type(self), name, None), property):
             return object.__getattribute__(self, name)  # show the property's own error
         raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
@@ -123,9 +125,9 @@ class Model(LikelihoodModel):
             A mask or index labels of the rows to fit. The other rows still lend their lags.
         groups, time : str, optional
             Names of columns or index levels. Without `time`, an index of dates is the time, and
-            otherwise the rows are taken as consecutive.
+            otherwise the rows are taken as consecutive, with a warning if a column says otherwise.
         freq : str or number, optional
-            The time step, in place of the inferred one: a number, a pandas frequency,
+            The time step, in place of the inferred one: a number, any pandas frequency,
             ``"trading"``, or ``"observed"`` to count the times that occur as consecutive.
         missing : {"drop", "raise"}
             What a missing value does. Dropped rows are counted in the summary.
@@ -197,11 +199,11 @@ class Model(LikelihoodModel):
         """
         return self._results_class(self, Estimate(self._valid_params(params), fitted=False))
 
-    def _publish(self, estimate: Estimate) -> Any:
+    def _publish(self, estimate: Estimate, use_t: bool) -> Any:
         """The last step of fit(): warn of each problem, and wrap the estimate."""
         for problem in estimate.problems:
             problem.warn()
-        return self._results_class(self, estimate)
+        return self._results_class(self, replace(estimate, use_t=check_flag("use_t", use_t)))
 
     def _refit(self, settings: Mapping[str, Any], start: Estimate | None = None) -> Estimate:
         """Point estimates as ``fit(**settings)`` gives them, with no covariance and no warning.
@@ -210,8 +212,35 @@ class Model(LikelihoodModel):
         """
         raise NotImplementedError
 
+    def initialize(self) -> None:
+        """Does nothing: a model is complete once it is built."""
+
     def __reduce__(self) -> tuple[Any, ...]:
         return state.restore_model, (state.of_model(self),)
+
+
+class LikelihoodBase(Model, GenericLikelihoodModel):
+    """A model with a likelihood, full or composite."""
+
+    def expandparams(self, params: Any) -> Array:
+        """Not available, and neither is `reduceparams`: a model has no fixed parameters."""
+        raise NotImplementedError(
+            "parameters are held fixed by fit_constrained(), whose results list all of them"
+        )
+
+    reduceparams = expandparams
+
+    def hessian_factor(self, params: Any, scale: Any = None, observed: bool = True) -> Array:
+        """Not available: the Hessian is no weighted product of `exog` with itself."""
+        raise NotImplementedError("the Hessian has no such factor; use hessian(params)")
+
+    def loglike(self, params: Any) -> float:
+        """The sum of `loglikeobs`."""
+        return float(self.loglikeobs(params).sum())
+
+    def information(self, params: Any) -> Array:
+        """The observed information, minus `hessian`."""
+        return -self.hessian(params)
 
 
 class _Names(list[str]):

@@ -58,7 +58,7 @@ class Results(Inference):
         """The family's part of the summary."""
         raise NotImplementedError
 
-    def _forecast(self, scenario: Scenario, rng: np.random.Generator, **options: Any) -> Any:
+    def _forecast(self, scenario: Scenario, rng: np.random.Generator, n_paths: int | None) -> Any:
         """The forecast of consecutive periods after the sample; NaN where a regressor is."""
         raise NotImplementedError
 
@@ -91,7 +91,7 @@ class Results(Inference):
         yname: str | None = None,
         xname: Sequence[str] | None = None,
     ) -> Tables:
-        """The fit as tables, with ``as_text()``, ``as_html()`` and ``as_latex()``.
+        """The fit as tables, with ``as_text()``, ``as_html()``, ``as_latex()`` and ``as_csv()``.
 
         Parameters
         ----------
@@ -104,12 +104,20 @@ class Results(Inference):
         """
         if xname is not None and (isinstance(xname, str) or len(xname) != self.model.k_params):
             raise ValueError(f"xname must list a name for each of {self.model.k_params} parameters")
-        return self._full_report.renamed(yname, () if xname is None else xname).tables(alpha, title)
+        return self._full_report.renamed(yname, () if xname is None else xname).tables(
+            alpha, title, self._df
+        )
 
     # ---- Forecasts
 
     def get_forecast(
-        self, steps: int = 1, exog: Any = None, *, rng: Seed = 0, **options: Any
+        self,
+        steps: int = 1,
+        exog: Any = None,
+        *,
+        index: Any = None,
+        n_paths: int | None = None,
+        rng: Seed = 0,
     ) -> Any:
         """The predictive law of the `steps` periods after the last row (of each group).
 
@@ -119,10 +127,16 @@ class Results(Inference):
         exog : DataFrame or array_like, optional
             The future regressors, one row a step. For a formula model it is a frame of the
             original columns, with the group in a panel. What lags give need not be in it.
+        index : array_like, optional
+            A label for each step, in place of its time. The results are then pandas objects.
+        n_paths : int, optional
+            For the steps that are simulated: by default 5,000 paths, or 2,000 for a probit.
         rng : int or Generator
-            For the steps that are simulated. The default makes forecasts repeatable.
-        **options
-            The family's own, such as the number of simulated paths.
+            The source of those paths. The default makes forecasts repeatable.
+
+        Returns
+        -------
+        Forecast or BinaryForecast
         """
         scenario = future.forecasting(self.model._sample, steps, exog)
         if (blocked := scenario.blocked).any():
@@ -134,13 +148,20 @@ class Results(Inference):
             if blocked.all() or not scenario.timeline.is_panel:
                 raise ValueError(text)
             warn(f"{text}; they are NaN", ValueWarning)
-        return self._forecast(scenario, np.random.default_rng(rng), **options)
+        forecast = self._forecast(scenario, np.random.default_rng(rng), n_paths)
+        return forecast if index is None else forecast.relabelled(index)
 
     def forecast(
-        self, steps: int = 1, exog: Any = None, *, rng: Seed = 0, **options: Any
+        self,
+        steps: int = 1,
+        exog: Any = None,
+        *,
+        index: Any = None,
+        n_paths: int | None = None,
+        rng: Seed = 0,
     ) -> Labelled:
-        """The predictive means of `get_forecast`."""
-        return self.get_forecast(steps, exog, rng=rng, **options).predicted_mean
+        """The predictive means of `get_forecast`, which takes the same arguments."""
+        return self.get_forecast(steps, exog, index=index, n_paths=n_paths, rng=rng).predicted_mean
 
     def backtest(self, start: Any, **options: Any) -> Backtest:
         """Out-of-sample forecasts from `start` on; the options are those of `statsx.backtest`.
@@ -210,13 +231,15 @@ class Results(Inference):
         if not refit:
             return model._results_class(model, self._carried())
         if estimate.cov is None:
-            return model.fit(**estimate.settings)
+            return model.fit(**estimate.settings, use_t=self.use_t)
         if lost := [key for key in estimate.cov_kwds["given"] if key not in estimate.cov_kwds]:
             raise ValueError(
                 f"cov_kwds[{lost[0]!r}] was an array for the old rows; name a column instead"
             )
         cov_kwds = {key: estimate.cov_kwds[key] for key in estimate.cov_kwds["given"]}
-        return model.fit(**estimate.settings, cov_type=estimate.cov_type, cov_kwds=cov_kwds)
+        return model.fit(
+            **estimate.settings, cov_type=estimate.cov_type, cov_kwds=cov_kwds, use_t=self.use_t
+        )
 
     def bootstrap(self, reps: int = 500, *, rng: Seed = None, n_jobs: int = 1) -> Bootstrap:
         """The parametric bootstrap: `reps` samples drawn from the fit, each fitted afresh.
@@ -229,12 +252,14 @@ class Results(Inference):
 
     def remove_data(self) -> None:
         """Drop the data and all that has its length. The estimates and summary() remain."""
-        frozen = {name: getattr(self, name) for name in ("_full_report", *self._kept)}
-        model = state.model_without_data(type(self.model), self.model._options, self.model._names)
-        estimate = self._estimate
+        frozen, estimate, model = self._freeze(), self._estimate, self.model
+        model = state.model_without_data(type(model), model._names, _options=model._options)
         self.__dict__.clear()
         Inference.__init__(self, model, estimate)
         self._thaw(frozen)
+
+    def _freeze(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("_full_report", *self._kept)}
 
     def _thaw(self, frozen: dict[str, Any]) -> None:
         self.__dict__.update(frozen, _frozen=frozen)
@@ -242,7 +267,13 @@ class Results(Inference):
     def save(self, fname: saving.File, remove_data: bool = False) -> None:
         """Write the results to a path or binary file, for `statsx.load`.
 
-        With `remove_data` the file holds no data; these results keep theirs.
+        The results are read back before anything is written, so a saved file always opens.
+
+        Parameters
+        ----------
+        fname : path or binary file
+        remove_data : bool
+            Leave the data out of the file; these results keep theirs.
         """
         results = self
         if remove_data and self._frozen is None:

@@ -18,8 +18,16 @@ File = str | os.PathLike[str] | IO[bytes]
 
 def write(plain: dict[str, Any], file: File) -> None:
     """Write a state. A path is replaced in one step, so a failure leaves the old file whole."""
+    archive = io.BytesIO()
+    _write_archive(plain, archive)
+    try:
+        load(archive)
+    except Exception as error:
+        raise ValueError(
+            f"these results would not open again, so nothing was saved: {error}"
+        ) from error
     if not isinstance(file, str | os.PathLike):
-        _write_archive(plain, file)
+        file.write(archive.getbuffer())
         return
     path = Path(file).resolve()
     draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
@@ -27,7 +35,7 @@ def write(plain: dict[str, Any], file: File) -> None:
         raise FileNotFoundError(f"cannot save to {file}: the folder {path.parent} does not exist")
     try:
         with open(draft, "xb") as stream:
-            _write_archive(plain, stream)
+            stream.write(archive.getbuffer())
             stream.flush()
             os.fsync(stream.fileno())
         os.replace(draft, path)
@@ -56,6 +64,12 @@ def load(fname: File) -> Any:
     Parameters
     ----------
     fname : path or binary file
+
+    Returns
+    -------
+    results
+        If your own process or distribution cannot be restored, they have their estimates, tests
+        and summary, and all else raises an error that says how to get it back.
 
     Examples
     --------

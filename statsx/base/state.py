@@ -1,36 +1,63 @@
 """Models and results as plain, versioned state: what pickle, deepcopy and save() all store."""
 
+import copyreg
 import sys
 from collections.abc import Callable
 from typing import Any
 
-from statsx.formula.codec import decode, encode
+import numpy as np
 
-FORMAT = 1
+from statsx._warnings import silenced
+from statsx.base.serialization import format_1, moved
+from statsx.base.serialization.codec import decode, encode, walk
+from statsx.base.serialization.tags import tag_of
+from statsx.base.summary import Report, Section
+from statsx.formula import Sample
+
+State = dict[str, Any]
+
+FORMAT = 2
 """The version of the saved state. Changing the fields of any saved record raises it."""
 
-MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {}
+MIGRATIONS: dict[int, Callable[[State], State]] = {1: format_1.migrate}
 """For each older version, the function that turns its plain state into the next version's."""
 
 
-def of_model(model: Any) -> dict[str, Any]:
+def _versioned(**values: Any) -> State:
+    header = {"format": FORMAT, "statsx": sys.modules["statsx"].__version__}
+    return header | {name: encode(value) for name, value in values.items()}
+
+
+def of_model(model: Any) -> State:
     """The plain state of a model, with or without its data."""
     held = vars(model)
+    if "_unopened" in held:
+        return held["_unopened"]
     contents = {"class": type(model), "options": held["_options"]}
     contents |= {"sample": held["_sample"]} if "_sample" in held else {"names": held["_names"]}
-    written_by = sys.modules["statsx"].__version__
-    return {"format": FORMAT, "statsx": written_by, "model": encode(contents)}
+    return _versioned(model=contents)
 
 
-def of_results(results: Any) -> dict[str, Any]:
+def of_results(results: Any) -> State:
     """The plain state of results: the model, the estimate, and what outlives the data."""
-    return of_model(results.model) | {
-        "estimate": encode(results._estimate),
-        "frozen": encode(results._frozen),
-    }
+    model = results.model
+    state = of_model(model) | _versioned(estimate=results._estimate, frozen=results._frozen)
+    if "_unopened" not in vars(model) and _holds_user_code(state):
+        family = next(cls for cls in type(model).__mro__ if tag_of(cls))
+        try:
+            with silenced():
+                kept = results._frozen or results._freeze()
+        except (ValueError, ArithmeticError):  # there is no summary to keep
+            kept = None
+        state["without_code"] = encode({"class": family, "names": model._names, "frozen": kept})
+    return state
 
 
-def _current(state: dict[str, Any]) -> dict[str, Any]:
+def _holds_user_code(state: State) -> bool:
+    return any(part.get("type") == "pickled" for part in walk(state["model"]))
+
+
+def _current(state: State) -> State:
     if state["format"] > FORMAT:
         raise ValueError(
             f"this was saved by statsx {state.get('statsx')} in format {state['format']}, but "
@@ -41,27 +68,80 @@ def _current(state: dict[str, Any]) -> dict[str, Any]:
     return state
 
 
-def model_without_data(cls: type, options: dict[str, Any], names: dict[str, Any]) -> Any:
+def model_without_data(cls: type, names: dict[str, Any], **held: Any) -> Any:
     model: Any = object.__new__(cls)
-    model._options = options
+    vars(model).update(held)
     model._name(**names)
     return model
 
 
-# Pickles name the two functions below, so they can never move.
-
-
-def restore_model(state: dict[str, Any]) -> Any:
-    contents = decode(_current(state)["model"])
+def _model(contents: dict[str, Any]) -> Any:
     if "sample" in contents:
         return contents["class"](contents["sample"], **contents["options"])
-    return model_without_data(contents["class"], contents["options"], contents["names"])
+    return model_without_data(contents["class"], contents["names"], _options=contents["options"])
 
 
-def restore_results(state: dict[str, Any]) -> Any:
+def _without_code(state: State, estimate: Any) -> dict[str, Any]:
+    """The family, the labels and the summary, for results whose model cannot be rebuilt."""
+    kept = decode(state["without_code"]) if "without_code" in state else {"frozen": None}
+    if kept["frozen"] is not None:
+        return kept
+    # Format 1 kept none of this, so make do with what its outline shows.
+    contents = decode(state["model"], lambda stored, name: stored.open(name, outline=True))
+    options, sample = contents["options"], contents.get("sample")
+    family = "MinimumMMD" if "process" in options else "DynamicProbit"
+    cls = getattr(sys.modules["statsx"], "ScoreDrivenLocation" if "dist" in options else family)
+    if sample is None:
+        return {"class": cls, "names": contents["names"], "frozen": decode(state["frozen"])}
+    try:
+        labels = cls(sample, **options).param_names
+    except (TypeError, ValueError):
+        own = range(len(sample.exog_names), len(estimate.params))
+        labels = [*sample.exog_names, *(f"param.{position + 1}" for position in own)]
+    errors = np.nan * estimate.params if estimate.cov is None else np.sqrt(np.diag(estimate.cov))
+    report = Report(
+        f"{cls.__name__} Results", [], [], [Section("", labels, estimate.params, errors)]
+    )
+    nobs = len(sample) - ("dist" in options)
+    names = {"params": labels, "endog": sample.endog_names, "exog": sample.exog_names}
+    frozen = {"nobs": nobs, "_full_report": report.completed(sample, estimate, nobs)}
+    return {"class": cls, "names": names | {"is_pandas": sample.is_pandas}, "frozen": frozen}
+
+
+# Pickles name the functions below, so they can never move.
+
+
+def restore_model(state: State) -> Any:
+    return _model(decode(_current(state)["model"]))
+
+
+def restore_results(state: State) -> Any:
     state = _current(state)
-    model = restore_model(state)
-    results = model._results_class(model, decode(state["estimate"]))
-    if (frozen := decode(state["frozen"])) is not None:
+    estimate = decode(state["estimate"])
+    try:
+        model, frozen = restore_model(state), decode(state["frozen"])
+    except Exception as error:  # the user's code is lost, or is no longer what it was
+        if not _holds_user_code(state):
+            raise
+        kept = _without_code(state, estimate)
+        model = model_without_data(kept["class"], kept["names"], _unopened=state, _why=str(error))
+        results = model._results_class(model, estimate)
+        vars(results).update(kept["frozen"], _frozen=decode(state["frozen"]))
+        return results
+    results = model._results_class(model, estimate)
+    if frozen is not None:
         results._thaw(frozen)
     return results
+
+
+def restore(state: State) -> Any:
+    return decode(_current(state)["value"])
+
+
+def restore_format_1(plain: Any) -> Any:
+    return restore({"format": 1, "value": plain})
+
+
+# patsy's compiled transforms and a formula's modules do not pickle.
+copyreg.pickle(Sample, lambda sample: (restore, (_versioned(value=sample),)))
+moved.forward_moved_modules()

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -17,6 +19,18 @@ from statsx.formula import Sample
 Pairs = Sequence[tuple[str, str]]
 
 
+class ReferenceLaw(NamedTuple):
+    cdf: Callable[[Any], Any]
+    quantile: Callable[[Any], Any]
+
+
+def reference_law(df: float | None) -> ReferenceLaw:
+    """The law of an estimate over its error: Student's t, or normal without `df`."""
+    if df is None:
+        return ReferenceLaw(special.ndtr, special.ndtri)
+    return ReferenceLaw(partial(special.stdtr, df), partial(special.stdtrit, df))
+
+
 @dataclass(frozen=True, eq=False)
 class Section:
     """One table of estimates. An error of zero marks a fixed value."""
@@ -26,24 +40,25 @@ class Section:
     values: Array
     errors: Array
 
-    def grid(self, alpha: float) -> Grid:
+    def grid(self, alpha: float, df: float | None = None) -> Grid:
+        law, letter = reference_law(df), "z" if df is None else "t"
         header = [
             self.title,
             "coef",
             "std err",
-            "z",
-            "P>|z|",
+            letter,
+            f"P>|{letter}|",
             f"[{alpha / 2:g}",
             f"{1 - alpha / 2:g}]",
         ]
-        reach, rows = -special.ndtri(alpha / 2), []
+        reach, rows = -law.quantile(alpha / 2), []
         for name, value, error in zip(self.names, self.values, self.errors, strict=True):
             if error > 0:
                 z = value / error
                 tests = [
                     number(error),
                     f"{z:.3f}" if abs(z) < 1e5 else f"{z:.3g}",
-                    f"{2 * special.ndtr(-abs(z)):.3f}",
+                    f"{2 * law.cdf(-abs(z)):.3f}",
                 ]
                 tests += [number(value - reach * error), number(value + reach * error)]
             else:
@@ -76,7 +91,7 @@ class Report:
         model = [("Dep. Variable", names), *self.model, ("Sample", first), ("to", last)]
         if len(first + last) <= 20:
             model[-2:] = [("Sample", f"{first} {'to' if first.startswith('-') else '-'} {last}")]
-        model += [("Time step", str(timeline.clock)), ("Covariance Type", estimate.cov_type)]
+        model += [("Time step", str(timeline.frequency)), ("Covariance Type", estimate.cov_type)]
         fit = [("No. Observations", str(nobs))]
         if timeline.is_panel:
             fit.append(("No. Groups", str(len(timeline.starts))))
@@ -112,9 +127,9 @@ class Report:
         model = [(label, own if yname is None else str(yname)), *self.model[1:]]
         return replace(self, model=model, sections=sections)
 
-    def tables(self, alpha: float, title: str | None = None) -> Tables:
+    def tables(self, alpha: float, title: str | None, df: float | None) -> Tables:
         check_probability("alpha", alpha)
-        sections = [section.grid(alpha) for section in self.sections if len(section.names)]
+        sections = [section.grid(alpha, df) for section in self.sections if len(section.names)]
         grids = [Grid.of_pairs(self.model, self.fit), *sections, *self.grids]
         return Tables(title or self.title, grids, self.notes)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -20,6 +21,7 @@ from statsx.forecast.schedule import Schedule, plan, times_of
 from statsx.forecast.scores import QUANTILES, read_quantiles
 
 _FAILURES = (ValueError, ArithmeticError, RuntimeError)
+_PROBES = 4
 
 
 def backtest(
@@ -43,7 +45,8 @@ def backtest(
     ----------
     model
         A statsx model, a statsmodels state-space or ETS model, an arch model, or its results.
-        Regressors are taken as known at their targets.
+        Parameters that the results of those libraries hold fixed stay fixed. Regressors are taken
+        as known at their targets.
     start : int or label
         The first target: a time, or a position among the times (negative from the end). An
         integer that is one of the times, such as a year, is read as that time.
@@ -104,7 +107,8 @@ def backtest(
         text = f"the backtest was interrupted after {len(steps)} of {len(schedule.origins)} origins"
         warn(f"{text}; it holds those", ValueWarning)
     if not any(step.columns for step in steps):
-        raise ValueError(f"the backtest made no forecast: {steps[0].status}")
+        failed = (step.status for step in steps if step.status != "ok")
+        raise _no_forecast(next(failed, "a lag that each target needs falls on a gap"))
     result = _assemble(steps, run, name or forecaster.name)
     if len(failures := result.failures):
         warn(
@@ -113,6 +117,10 @@ def backtest(
             ConvergenceWarning,
         )
     return result
+
+
+def _no_forecast(why: str) -> ValueError:
+    return ValueError(f"the backtest made no forecast: {why}")
 
 
 @dataclass
@@ -147,10 +155,23 @@ class _Run:
                     if fit is None or position % self.schedule.refit_every == 0:
                         fit, refit, trouble = self._refit(position, fit, position == block.start)
                     steps.append(self._forecast(position, fit, refit, trouble))
+                    if position == 0 and not steps[0].columns:
+                        self._stop_if_hopeless(steps[0])
         except KeyboardInterrupt:
             for step in steps[-1:]:
                 step.is_last = True
         return steps
+
+    def _stop_if_hopeless(self, first: _Step) -> None:
+        """A first origin without a forecast ends the run, if origins all along fail as it did."""
+        positions = np.linspace(0, len(self.schedule.origins) - 1, _PROBES + 1).astype(int)
+        for position in np.unique(positions)[:0:-1].tolist():
+            fit, refit, trouble = self._refit(position, None, opens_block=False)
+            step = self._forecast(position, fit, refit, trouble)
+            if step.columns or re.sub(r"\d+", "", step.status) != re.sub(r"\d+", "", first.status):
+                return
+        if first.status != "ok":
+            raise _no_forecast(first.status)
 
     def _attempt(self, position: int, start: Fit | None) -> tuple[Fit | None, str]:
         origin = int(self.schedule.origins[position])
@@ -204,6 +225,10 @@ class _Run:
         try:
             step.targets, step.columns = self.forecaster.forecast(fit, request)
             step.unreachable = len(near) - len(step.targets)
+            if np.isnan(step.columns.get("pit", [0.0])).all():
+                step.columns, step.status = {}, "forecast failed: the model's forecast is NaN"
+        except NotImplementedError as error:
+            raise _no_forecast(str(error)) from error
         except _FAILURES as error:
             step.status = f"forecast failed: {error}"
         return step

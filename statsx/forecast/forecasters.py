@@ -15,7 +15,8 @@ from statsx.forecast.laws import Law
 from statsx.forecast.scores import score_binary, score_law
 from statsx.formula import Sample, future
 from statsx.formula.nodes import Expression, walk
-from statsx.formula.timeline import Timeline
+from statsx.formula.statistics import warn_of_statistics
+from statsx.formula.time.timeline import Timeline
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,8 +76,9 @@ class OwnForecaster(Forecaster):
 
     starts_warm = True
 
-    def __init__(self, model: Any, settings: Mapping[str, Any], options: Mapping[str, Any]) -> None:
-        self._model, self._settings, self._options = model, settings, options
+    def __init__(self, model: Any, results: Any, n_paths: int | None) -> None:
+        self._model, self._n_paths = model, n_paths
+        self._settings = {} if results is None else results._estimate.settings
         sample: Sample = model._sample
         specification = sample.design.specification
         if len(specification.responses) > 1 and not specification.rules.binary:
@@ -87,7 +89,7 @@ class OwnForecaster(Forecaster):
                     f"the response {response.name!r} learns from the data, so each window would "
                     "forecast another quantity; transform the column beforehand"
                 )
-        specification.warn_of_statistics()
+        warn_of_statistics(sample)
         self.name = type(model).__name__
         self.timeline, self.scorable = sample.table.timeline, sample.rows
         self.first_period = int(self.timeline.periods[sample.subset].min())
@@ -115,7 +117,7 @@ class OwnForecaster(Forecaster):
         chosen = np.flatnonzero(np.isin(rows, request.targets) & ~scenario.blocked)
         if not len(chosen):
             return chosen, {}
-        forecast = results._forecast(scenario, request.rng, **self._options)
+        forecast = results._forecast(scenario, request.rng, self._n_paths)
         outcomes = sample.endog[np.searchsorted(sample.rows, rows[chosen])]
         if not isinstance(forecast, BinaryForecast):
             return rows[chosen], score_laws(

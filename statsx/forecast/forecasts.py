@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -15,9 +17,13 @@ from statsx.forecast.laws import Law
 from statsx.forecast.scores import QUANTILES, read_quantiles, score_law
 from statsx.formula import Scenario
 
+T = TypeVar("T", bound="_Targets")
+
 
 class _Targets:
     """The labels of a forecast's rows."""
+
+    _given: pd.Index | None = None
 
     def __init__(self, scenario: Scenario) -> None:
         self._sample, self._timeline = scenario.sample, scenario.timeline
@@ -25,10 +31,33 @@ class _Targets:
     @property
     def index(self) -> pd.Index:
         """The future times, or the groups and times in a panel."""
-        return self._timeline.labels
+        return self._timeline.labels if self._given is None else self._given
+
+    def relabelled(self: T, index: Any) -> T:
+        """The same forecast under other labels.
+
+        Parameters
+        ----------
+        index : array_like
+            One label for each step or, in a panel, for each group's step.
+        """
+        labels, timeline = index if isinstance(index, pd.Index) else pd.Index(index), self._timeline
+        steps = len(timeline) // len(timeline.starts)
+        if len(labels) not in (steps, len(timeline)):
+            raise ValueError(
+                f"index has {len(labels)} label(s), but needs one for each of {steps} step(s)"
+            )
+        if timeline.is_panel and len(labels) == steps and labels.nlevels == 1:
+            times = labels[np.arange(len(timeline)) % steps]
+            labels = replace(
+                timeline, times=times, time_name=labels.name or timeline.time_name
+            ).labels
+        other = copy.copy(self)
+        other._given = labels
+        return other
 
     def _label(self, values: Array, columns: Any) -> Labelled:
-        if not self._sample.is_pandas:
+        if not self._sample.is_pandas and self._given is None:
             return values
         if values.ndim == 1:
             return pd.Series(values, self.index, name=columns)

@@ -12,7 +12,7 @@ import pandas as pd
 
 from statsx._checks import check_choice, check_integer
 from statsx._typing import IntArray
-from statsx.formula.timeline import Timeline
+from statsx.formula.time.timeline import Timeline
 
 MAX_HORIZON = 10_000
 
@@ -119,4 +119,4 @@ def times_of(periods: IntArray, timeline: Timeline) -> pd.Index:
     known, rows = np.unique(timeline.periods, return_index=True)
     before = np.searchsorted(known, periods, side="right") - 1
     times, steps = timeline.times[rows[before]], periods - known[before]
-    return timeline.clock.after(times, steps).where(steps > 0, times) if steps.any() else times
+    return timeline.frequency.after(times, steps).where(steps > 0, times) if steps.any() else times

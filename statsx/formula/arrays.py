@@ -10,11 +10,12 @@ import pandas as pd
 from statsx._checks import check_choice, check_integer
 from statsx.formula.coding import MAX_COLUMNS, Term
 from statsx.formula.design import Rules, Specification
+from statsx.formula.frames import aligned, as_frame
 from statsx.formula.nodes import Factor, Variable
 from statsx.formula.parse import MISSING_OPTIONS, check_shape
-from statsx.formula.sample import Sample, build_sample
+from statsx.formula.sample import Sample, first_sample
 from statsx.formula.syntax import MAX_LAG, MAX_LAGS
-from statsx.formula.table import aligned, as_frame, read_table
+from statsx.formula.table import read_table
 
 
 def sample_from_arrays(
@@ -47,8 +48,16 @@ def sample_from_arrays(
     check_integer("the number of regressors", len(terms) + len(lags) * len(left), 0, MAX_COLUMNS)
     terms += Specification(responses, (), rules).lag_terms(lags)
     specification = Specification(responses, (tuple(terms),) * len(left), rules, missing=missing)
-    table = read_table(frame, left | right, groups=groups, time=time, freq=freq, skip_empty=False)
-    sample = build_sample(specification, table, np.ones(len(table), bool))
+    table = read_table(
+        frame,
+        left | right,
+        groups=groups,
+        time=time,
+        freq=freq,
+        skip_empty=False,
+        order_matters=not specification.is_static,
+    )
+    sample = first_sample(specification, table, np.ones(len(table), bool), freq)
     is_pandas = any(isinstance(each, pd.Series | pd.DataFrame) for each in (endog, exog))
     return replace(sample, is_pandas=is_pandas)
 

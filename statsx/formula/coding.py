@@ -11,10 +11,19 @@ import numpy as np
 import pandas as pd
 import patsy
 from patsy.util import SortAnythingKey
+from statsmodels.tools.sm_exceptions import ValueWarning
 
 from statsx._checks import check_integer, suggest
 from statsx._typing import Array
-from statsx.formula.columns import Column, as_numbers, check_not_numbers_as_text
+from statsx._warnings import warn
+from statsx.formula.columns import Column
+from statsx.formula.conversion import (
+    PARTLY_LABELLED,
+    as_numbers,
+    check_not_numbers_as_text,
+    folded,
+    is_partly_labelled,
+)
 from statsx.formula.evaluate import Categories
 from statsx.formula.nodes import Factor, variables
 
@@ -126,6 +135,12 @@ def _check_meant_as_categories(factor: Factor, column: Column) -> None:
             f"column {name!r} holds dates, which are no regressor; pass it as time= and use "
             "trend(), or take a part of it such as C(date.dt.month)"
         )
+    if is_partly_labelled(column):
+        warn(
+            f"column {name!r} becomes one dummy for each value, since {PARTLY_LABELLED}, or wrap "
+            "it in C() if the values are categories",
+            ValueWarning,
+        )
     if not column.is_text:
         return
     check_not_numbers_as_text(column, name)
@@ -135,9 +150,9 @@ def _check_meant_as_categories(factor: Factor, column: Column) -> None:
             f"column {name!r} is text with {len(levels):,} different values, such as "
             f"{levels[0]!r}; convert it to numbers, or wrap it in C() if each is a category"
         )
-    folded = pd.Index([str(level).strip().casefold() for level in levels])
-    if folded.has_duplicates:
-        twins = levels[folded == folded[folded.duplicated()][0]]
+    plain = pd.Index(list(map(folded, levels)))
+    if plain.has_duplicates:
+        twins = levels[plain == plain[plain.duplicated()][0]]
         raise ValueError(
             f"column {name!r} holds both {twins[0]!r} and {twins[1]!r}; spell each category in "
             "one way, or wrap it in C() if they differ"

@@ -12,6 +12,7 @@ from statsx.formula.columns import Column
 from statsx.formula.evaluate import inherited_absence
 from statsx.formula.nodes import Expression, Factor, Lag, Node, Variable
 from statsx.formula.sample import Sample, evaluator_for
+from statsx.formula.statistics import warn_of_statistics
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +47,7 @@ def changes(sample: Sample) -> Iterator[Change]:
     ``I(x > 0)``, is changed on its own and stays put when that number moves.
     """
     design, count = sample.design, len(sample)
-    design.specification.warn_of_statistics()
+    warn_of_statistics(sample)
     wanted = np.isin(np.arange(len(sample.table)), sample.rows)
     evaluator, _ = evaluator_for(design.specification, sample.table, design.transforms, wanted)
     parts = {part.factor: part for block in design.blocks for part in block.parts}

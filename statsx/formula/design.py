@@ -2,27 +2,19 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-from statsmodels.tools.sm_exceptions import ValueWarning
 
 from statsx._checks import check_size
 from statsx._typing import Array, IntArray
-from statsx._warnings import warn
 from statsx.formula.coding import Block, Term
 from statsx.formula.columns import Column
 from statsx.formula.evaluate import Transforms
 from statsx.formula.namespace import Namespace
-from statsx.formula.nodes import Expression, Factor, Lag, Node, variables, walk
-
-_STATISTIC = re.compile(
-    r"\b((?:nan)?(?:mean|median|std|var|sum|min|max|quantile|percentile)|rank|zscore|qcut)\("
-)
-_WITHIN_ROWS = re.compile(r"\b(rolling|expanding|ewm)\(|axis=")
+from statsx.formula.nodes import Expression, Factor, Lag, Node, Trend, variables, walk
 
 
 @dataclass(frozen=True)
@@ -76,18 +68,11 @@ class Specification:
         nodes = (node for f in (*self.responses, *self.factors) for node, _ in walk(f.node))
         return np.inf if any(isinstance(node, Expression) for node in nodes) else self.depth
 
-    def warn_of_statistics(self) -> None:
-        """Before the formula meets other rows than those it was fitted on."""
-        for factor in (*self.responses, *self.factors):
-            for node, _ in walk(factor.node):
-                code = node.code if isinstance(node, Expression) else ""
-                if (found := _STATISTIC.search(code)) and not _WITHIN_ROWS.search(code):
-                    warn(
-                        f"{found[1]}() in {factor.name!r} is worked out afresh on these rows, and "
-                        "so differs from the fit's; use center() or standardize(), or make the "
-                        "column beforehand",
-                        ValueWarning,
-                    )
+    @property
+    def is_static(self) -> bool:
+        """Whether the order of the rows leaves the estimates as they are."""
+        nodes = (node for factor in self.factors for node, _ in walk(factor.node))
+        return self.rules.binary and not any(isinstance(node, Lag | Trend) for node in nodes)
 
     def lag_terms(self, lags: Sequence[int]) -> list[Term]:
         """A term for each of these lags of each response."""

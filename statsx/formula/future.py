@@ -8,11 +8,11 @@ import pandas as pd
 
 from statsx._checks import check_integer, check_size
 from statsx._typing import IntArray
-from statsx.formula.clock import Clock
 from statsx.formula.columns import GAP, UNKNOWN, Column, read_column
-from statsx.formula.dates import read_times
+from statsx.formula.conversion import conformed
+from statsx.formula.frames import as_new_frame, column_names, find_column
 from statsx.formula.newdata import (
-    check_same_kind_of_time,
+    as_training_groups,
     exog_columns,
     read_new_table,
     unknown_like,
@@ -21,8 +21,11 @@ from statsx.formula.newdata import (
 from statsx.formula.nodes import walk
 from statsx.formula.sample import Sample
 from statsx.formula.scenario import Scenario
-from statsx.formula.table import Table, as_frame, column_names, find_column
-from statsx.formula.timeline import Timeline
+from statsx.formula.statistics import warn_of_statistics
+from statsx.formula.table import Table, read_new_times
+from statsx.formula.time.frequencies import Rows
+from statsx.formula.time.order import time_in_index, warn_of_order
+from statsx.formula.time.timeline import Timeline
 
 
 def resimulation(sample: Sample) -> Scenario:
@@ -64,7 +67,7 @@ def blank_paths(sample: Sample, nobs: int, n_groups: int | None) -> Scenario:
     labels = None if n_groups is None else pd.RangeIndex(count)
     old = sample.table.timeline
     names = old.group_name or "group", old.time_name or "time"
-    timeline = Timeline(groups, periods, pd.Index(periods), Clock("row"), labels, *names)
+    timeline = Timeline(groups, periods, pd.Index(periods), Rows(), labels, *names)
     columns = {
         name: unknown_like(column, len(periods)) for name, column in sample.table.columns.items()
     }
@@ -75,7 +78,7 @@ def blank_paths(sample: Sample, nobs: int, n_groups: int | None) -> Scenario:
 def forecasting(sample: Sample, steps: int, exog: Any = None) -> Scenario:
     """The `steps` periods after each group's last row, with future regressors from `exog`."""
     steps = check_integer("steps", steps, 1)
-    sample.design.specification.warn_of_statistics()
+    warn_of_statistics(sample)
     past = _recent_past(sample)
     ends, frame = past.timeline.ends, None
     if exog is not None:
@@ -88,16 +91,20 @@ def forecasting(sample: Sample, steps: int, exog: Any = None) -> Scenario:
     timeline = replace(
         timeline,
         periods=timeline.periods + ahead,
-        times=timeline.clock.after(timeline.times, ahead),
+        times=timeline.frequency.after(timeline.times, ahead),
     )
-    if frame is not None and (times := _given_times(frame, timeline)) is not None:
-        timeline = _with_given_times(timeline, times)
+    times = None if frame is None else _given_times(frame, timeline)
+    if times is not None:
+        timeline = _with_given_times(timeline, times.values)
 
     columns = {}
     for name, column in past.columns.items():
         if frame is not None and name in column_names(frame) and name != timeline.time_name:
             given = read_column(find_column(frame, name), name)
+            given = conformed(given, column, name, timeline.date_order)
             columns[name] = given.blank(~given.present, UNKNOWN)
+        elif times is not None and name == timeline.time_name and times.wall is not None:
+            columns[name] = conformed(times, column, name)
         else:
             columns[name] = _implied(name, column, last, timeline)
     future = Table(columns, timeline, past.index[last], np.arange(len(last)), len(last))
@@ -158,14 +165,17 @@ def _implied(name: str, column: Column, last: IntArray, timeline: Timeline) -> C
     """The future of a column that exog does not give: known only for the groups and the time."""
     if name == timeline.group_name:
         return column.take(last)
+    if name == timeline.time_name and column.wall is not None:  # at the last stamp's offset
+        wall = column.wall[last] + (timeline.times - column.values[last])
+        return replace(read_column(timeline.times, name), wall=wall)
     if name == timeline.time_name:
-        return read_column(timeline.times, name)
+        return conformed(read_column(timeline.times, name), column, name)
     return unknown_like(column, len(last))
 
 
 def _future_frame(sample: Sample, exog: Any) -> pd.DataFrame:
     if sample.design.specification.formulas:
-        return as_frame(exog)
+        return as_new_frame(exog, [*sample.table.columns, sample.table.timeline.time_name])
     if isinstance(exog, pd.DataFrame) and sample.table.timeline.group_name in column_names(exog):
         return exog
     if np.ndim(exog) == 3:  # (groups, steps, columns)
@@ -175,26 +185,29 @@ def _future_frame(sample: Sample, exog: Any) -> pd.DataFrame:
     return pd.DataFrame(exog_columns(sample, exog))
 
 
-def _given_times(frame: pd.DataFrame, timeline: Timeline) -> pd.Index | None:
+def _given_times(frame: pd.DataFrame, timeline: Timeline) -> Column | None:
     name = timeline.time_name
-    if timeline.clock.unit == "row":
+    if timeline.frequency.is_rows:
         return None
     if name in column_names(frame):
         values = find_column(frame, name)
-    elif isinstance(frame.index, type(timeline.times)) and frame.index.dtype.kind in "MO":
-        values = frame.index
+    elif isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex):
+        values = frame.index if isinstance(frame.index, type(timeline.times)) else None
     else:
+        is_dated = timeline.times.dtype.kind not in "if"
+        values = time_in_index(frame.index, np.arange(len(frame)), None)[0] if is_dated else None
+    if values is None:
         return None
     if pd.isna(values).any():
         raise ValueError(f"time {name!r} is missing in exog")
-    return read_times(values, str(name))
+    return read_new_times(values, timeline)
 
 
 def _match_groups(frame: pd.DataFrame, past: Timeline, steps: int) -> tuple[IntArray, IntArray]:
     """The last rows of the groups in `frame`, and the order of its rows by group and time."""
     known = np.arange(len(past.ends))
     if past.group_labels is not None and past.group_name in column_names(frame):
-        given = pd.Index(find_column(frame, past.group_name))
+        given = as_training_groups(pd.Index(find_column(frame, past.group_name)), past)
         codes = past.group_labels[past.groups[past.ends]].get_indexer(given)
         if (codes < 0).any():
             raise ValueError(
@@ -217,15 +230,18 @@ def _match_groups(frame: pd.DataFrame, past: Timeline, steps: int) -> tuple[IntA
     if (np.bincount(codes)[known] != steps).any():
         raise ValueError(f"exog needs {steps} row(s) for each of its groups: one for each step")
     times = _given_times(frame, past)
-    rank = np.arange(len(frame)) if times is None else pd.factorize(times, sort=True)[0]
+    if times is None:
+        warn_of_order(frame, np.arange(len(frame)), codes)
+    rank = np.arange(len(frame)) if times is None else pd.factorize(times.values, sort=True)[0]
     return past.ends[known], np.lexsort((rank, codes))
 
 
 def _with_given_times(expected: Timeline, times: pd.Index) -> Timeline:
     """Use the user's times, which know the holidays, if they are the periods that follow."""
-    given = replace(expected, times=times, clock=expected.clock.including(times))
-    check_same_kind_of_time(given, expected)
-    if (wrong := given.clock.periods(times, str(given.time_name)) != expected.periods).any():
+    if (times == expected.times).all():
+        return expected
+    given = replace(expected, times=times, frequency=expected.frequency.including(times))
+    if (wrong := given.frequency.periods(times, str(given.time_name)) != expected.periods).any():
         row = int(wrong.argmax())
         raise ValueError(
             f"exog must hold the periods that follow the sample, but has {given.describe(row)} "

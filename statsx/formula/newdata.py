@@ -8,12 +8,16 @@ import pandas as pd
 
 from statsx._typing import IntArray
 from statsx.formula.arrays import named_columns, read_arrays
-from statsx.formula.clock import Clock
 from statsx.formula.columns import UNKNOWN, Column
+from statsx.formula.conversion import conformed
+from statsx.formula.frames import as_new_frame, column_names, find_column
 from statsx.formula.nodes import Lag, Trend, Variable, walk
 from statsx.formula.sample import Sample, as_response, build_sample
-from statsx.formula.table import Table, as_frame, column_names, find_column, read_table
-from statsx.formula.timeline import Timeline, code_groups
+from statsx.formula.statistics import warn_of_statistics
+from statsx.formula.table import Table, read_table
+from statsx.formula.time.frequencies import Rows
+from statsx.formula.time.order import time_in_index
+from statsx.formula.time.timeline import Timeline, code_groups
 
 
 def unknown_like(column: Column, length: int) -> Column:
@@ -40,15 +44,22 @@ def exog_columns(sample: Sample, exog: Any) -> dict[str, Any]:
 
 
 def read_new_table(
-    sample: Sample, data: Any, exog: Any, groups: Any, time: Any, *, responses_needed: bool = True
+    sample: Sample,
+    data: Any,
+    exog: Any,
+    groups: Any,
+    time: Any,
+    *,
+    responses_needed: bool = True,
+    order_matters: bool = True,
 ) -> Table:
     """A frame for a formula model, or endog and exog for an array model, as a Table."""
     specification, timeline = sample.design.specification, sample.table.timeline
     if specification.formulas:
-        specification.warn_of_statistics()
+        warn_of_statistics(sample)
         if exog is not None:
             raise ValueError("a formula model takes new rows as one frame, without exog=")
-        frame = as_frame(data)
+        frame = as_new_frame(data, sample.table.columns)
         present = column_names(frame)
         columns = {
             name: find_column(frame, name)
@@ -63,42 +74,41 @@ def read_new_table(
         raise ValueError("the model was fitted on one series, so new data takes no groups")
     if timeline.is_panel and groups is None:
         groups = timeline.group_name
-    if timeline.clock.unit != "row" and time is None:
-        dated = isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex)
-        named = timeline.time_name in column_names(frame)
+    if not timeline.frequency.is_rows and time is None:
+        found, why_not = time_in_index(frame.index, None, timeline.group_name)
+        dated, named = found is not None or why_not, timeline.time_name in column_names(frame)
         time = timeline.time_name if named or (specification.formulas and not dated) else None
     table = read_table(
         frame,
         columns,
         groups=groups,
         time=time,
-        clock=timeline.clock,
+        training=timeline,
         skip_empty=bool(specification.formulas),
+        order_matters=order_matters and not specification.is_static,
     )
-    check_same_kind_of_time(table.timeline, timeline)
-    filled = {
-        name: table.columns[name] if name in columns else unknown_like(column, len(table))
-        for name, column in sample.table.columns.items()
-    }
-    for response in specification.responses:
-        if isinstance(node := response.node, Variable):
-            filled[node.name], _ = as_response(
-                filled[node.name], node.name, specification.rules.binary
-            )
+    if table.timeline.group_labels is not None:
+        labels = as_training_groups(table.timeline.group_labels, timeline)
+        table = replace(table, timeline=replace(table.timeline, group_labels=labels))
+    responses = {r.node.name for r in specification.responses if isinstance(r.node, Variable)}
+    filled = {}
+    for name, training in sample.table.columns.items():
+        column = table.columns[name] if name in columns else unknown_like(training, len(table))
+        if name in responses:
+            column, _ = as_response(column, name, specification.rules.binary)
+        filled[name] = conformed(column, training, name, timeline.date_order)
     return replace(table, columns=filled)
 
 
-def check_same_kind_of_time(new: Timeline, old: Timeline) -> None:
-    def kind(times: pd.Index) -> str:
-        if isinstance(times, pd.DatetimeIndex):
-            return "dates" if times.tz is None else f"dates in {times.tz}"
-        return f"periods of {times.freqstr}" if isinstance(times, pd.PeriodIndex) else "numbers"
-
-    if new.clock.unit != "row" and kind(new.times) != kind(old.times):
-        raise ValueError(
-            f"time {old.time_name!r} held {kind(old.times)} in training, but holds "
-            f"{kind(new.times)} in the new data; convert it"
-        )
+def as_training_groups(labels: pd.Index, training: Timeline) -> pd.Index:
+    """Labels of groups, spelt as in training."""
+    if training.group_labels is None or training.group_labels.dtype.kind != "O":
+        return labels
+    new, known = (
+        Column(np.asarray(each, dtype=object), np.zeros(len(each), np.int8))
+        for each in (labels, training.group_labels)
+    )
+    return pd.Index(conformed(new, known, str(training.group_name)).values, tupleize_cols=False)
 
 
 def applied(
@@ -120,10 +130,13 @@ def to_predict(sample: Sample, data: Any, exog: Any, groups: Any, time: Any) -> 
         exog = exog if data is None else data
         data = np.full((len(exog), len(specification.responses)), np.nan)
     nodes = (node for factor in specification.factors for node, _ in walk(factor.node))
-    if specification.formulas and not any(isinstance(node, Lag | Trend) for node in nodes):
-        bare = replace(old, clock=Clock("row"), group_labels=None)
+    is_timed = any(isinstance(node, Lag | Trend) for node in nodes)
+    if specification.formulas and not is_timed:
+        bare = replace(old, frequency=Rows(), group_labels=None)
         sample = replace(sample, table=replace(sample.table, timeline=bare))
-    table = read_new_table(sample, data, exog, groups, time, responses_needed=False)
+    table = read_new_table(
+        sample, data, exog, groups, time, responses_needed=False, order_matters=is_timed
+    )
     new = build_sample(sample.design, table, np.ones(len(table), bool), to_predict=True)
     return replace(new, is_pandas=sample.is_pandas)
 
@@ -163,28 +176,28 @@ def _continued(old: Timeline, new: Timeline) -> Timeline:
     last_row = np.full(groups.max() + 1, -1)
     last_row[groups[old.ends]] = old.ends
     before = last_row[groups[len(old) :]]  # for each new row, its group's last old row
-    clock = old.clock
-    if new.clock.unit == "row":  # no times were given: the rows follow on directly
-        steps = new.age + 1
-        if (before < 0).any() and clock.unit != "row":
-            raise ValueError("the new data has a new group, so it needs its times")
-        later = np.where(before < 0, new.periods, old.periods[before] + steps)
-        periods = np.concatenate([old.periods, later])
-        following = (
-            pd.Index(later)
-            if labels is not None and clock.unit == "row"
-            else clock.after(old.times[before], steps)
-        )
-        times = old.times.append(following)
-        clock = clock.including(times)
-    else:
-        times, clock = old.times.append(new.times), new.clock
-        periods = clock.periods(times, str(old.time_name))
-        if (early := (before >= 0) & (periods[len(old) :] <= periods[before])).any():
+    if not new.frequency.is_rows and not old.frequency.is_rows:
+        joined = old.at(old.times.append(new.times), groups)
+        if (early := (before >= 0) & (joined.periods[len(old) :] <= joined.periods[before])).any():
             raise ValueError(
                 f"appended rows must come after the sample, but {new.describe(int(early.argmax()))}"
                 " does not; use apply() for other data"
             )
+        return replace(joined, group_labels=labels)
+    # Without times, the rows follow on directly.
+    frequency, steps = old.frequency, new.age + 1
+    if (before < 0).any() and not frequency.is_rows:
+        raise ValueError("the new data has a new group, so it needs its times")
+    later = np.where(before < 0, new.periods, old.periods[before] + steps)
+    is_counted = labels is not None and frequency.is_rows
+    times = old.times.append(
+        pd.Index(later) if is_counted else frequency.after(old.times[before], steps)
+    )
     return replace(
-        old, groups=groups, periods=periods, times=times, clock=clock, group_labels=labels
+        old,
+        groups=groups,
+        periods=np.concatenate([old.periods, later]),
+        times=times,
+        frequency=frequency.including(times),
+        group_labels=labels,
     )

@@ -14,13 +14,15 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 from statsx._checks import check_choice
 from statsx._typing import BoolArray
 from statsx._warnings import warn
+from statsx.formula import habits
 from statsx.formula.coding import MAX_COLUMNS, Term
 from statsx.formula.design import Rules, Specification
+from statsx.formula.frames import aligned, as_frame
 from statsx.formula.namespace import Namespace
 from statsx.formula.nodes import Factor, Lag, variables
-from statsx.formula.sample import Sample, build_sample
+from statsx.formula.sample import Sample, first_sample
 from statsx.formula.syntax import FactorReader
-from statsx.formula.table import aligned, as_frame, read_table
+from statsx.formula.table import read_table
 
 MISSING_OPTIONS = ("drop", "raise", "none")
 
@@ -57,15 +59,23 @@ def sample_from_formula(
         responses, terms, rules, tuple(formulas), window, missing, Namespace(reader.namespace)
     )
     _check_no_response_on_the_right(specification)
-    is_static = rules.binary and not specification.depth
-    if groups is None and time is None and frame.index.nlevels > 1 and not is_static:
+    order_matters = not specification.is_static
+    is_unnamed_panel = groups is None and time is None and frame.index.nlevels > 1
+    table = read_table(
+        frame,
+        reader.columns,
+        groups=groups,
+        time=time,
+        freq=freq,
+        order_matters=order_matters and not is_unnamed_panel,
+    )
+    if is_unnamed_panel and order_matters and table.timeline.frequency.is_rows:
         warn(
             f"the rows are taken as one series, though the index has the levels "
             f"{list(frame.index.names)}; name them with groups= and time= if it is a panel",
             ValueWarning,
         )
-    table = read_table(frame, reader.columns, groups=groups, time=time, freq=freq)
-    return build_sample(specification, table, _subset_mask(subset, frame)[table.positions])
+    return first_sample(specification, table, _subset_mask(subset, frame)[table.positions], freq)
 
 
 def check_shape(responses: Sequence[str], groups: Any, rules: Rules) -> None:
@@ -99,10 +109,11 @@ def _equations(
     evaluator = Evaluator()
     evaluator.add_op("PYTHON_EXPR", 0, expand)
     try:
-        tree = parse_formula(formula)
+        tree = parse_formula(habits.in_python(formula))
         if most_terms(tree) > 2 * MAX_COLUMNS:
             raise ValueError(f"the formula has more terms than the limit of {MAX_COLUMNS:,}")
         description = evaluator.eval(tree, require_evalexpr=False)
+        habits.warn_of_lost_arithmetic(tree, lambda branch: evaluator.eval(branch).terms)
     except (patsy.PatsyError, SyntaxError) as error:
         raise ValueError(f"cannot read the formula: {error}") from None
     if not description.lhs_termlist or any(len(t.factors) != 1 for t in description.lhs_termlist):

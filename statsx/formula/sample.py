@@ -12,15 +12,16 @@ import pandas as pd
 
 from statsx._checks import check_integer
 from statsx._typing import Array, BoolArray, IntArray, Labelled
-from statsx.formula.codec import decode, encode
 from statsx.formula.coding import MAX_COLUMNS, Block, Part, learn_blocks
-from statsx.formula.columns import GAP, MISSING, START, Column, as_binary, as_numbers
+from statsx.formula.columns import GAP, MISSING, START, Column
+from statsx.formula.conversion import as_binary, as_numbers
 from statsx.formula.design import Design, Specification
 from statsx.formula.evaluate import Evaluator, Transforms
+from statsx.formula.frames import aligned, find_column
 from statsx.formula.nodes import Factor, Lag, Variable, walk
 from statsx.formula.rank import check_rank
-from statsx.formula.table import Table, aligned, find_column
-from statsx.formula.timeline import Timeline
+from statsx.formula.table import Table
+from statsx.formula.time.timeline import Timeline, warn_of_gaps
 
 
 @dataclass(frozen=True)
@@ -50,10 +51,6 @@ class Sample:
     def __len__(self) -> int:
         return len(self.rows)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        """As plain state: patsy's compiled transforms and a formula's modules do not pickle."""
-        return decode, (encode(self),)
-
     @property
     def endog_names(self) -> list[str]:
         return [response.name for response in self.design.specification.responses]
@@ -82,16 +79,20 @@ class Sample:
         """The user's own labels of the used rows, so that results align with their frame."""
         return self.table.index[self.rows]
 
-    def label(self, values: Any, columns: Any = None, *, rows: Any = slice(None)) -> Labelled:
-        """Values on the used rows (or on `rows` of them) as pandas, for pandas input.
+    def label(self, values: Any, columns: Any = None, *, rows: IntArray | None = None) -> Labelled:
+        """Values on the used rows, or on other `rows` of the table, as the user knows those rows.
 
-        `columns` is the name of a vector, or the names of a matrix's columns.
+        `columns` is the name of a vector, or the names of a matrix's columns. Arrays have no
+        labels, so they get the order and the length of the rows given, with NaN for the others.
         """
         if not self.is_pandas:
-            return values
+            spread = np.full((self.table.n_input, *np.shape(values)[1:]), np.nan)
+            spread[self.table.positions[self.rows if rows is None else rows]] = values
+            return spread
+        index = self.index if rows is None else self.table.index[rows]
         if np.ndim(values) == 1:
-            return pd.Series(values, index=self.index[rows], name=columns)
-        return pd.DataFrame(values, index=self.index[rows], columns=columns)
+            return pd.Series(values, index, name=columns, copy=True)
+        return pd.DataFrame(np.reshape(values, (len(index), -1)), index, columns, copy=True)
 
     def check_rank(self, equations: Sequence[int] | None = None) -> None:
         """Refuse collinear regressors, naming them: in every equation, or in those given."""
@@ -147,6 +148,16 @@ class Sample:
         return replace(
             build_sample(design, table, subset), ones=self.ones, is_pandas=self.is_pandas
         )
+
+
+def first_sample(
+    specification: Specification, table: Table, subset: BoolArray, freq: Any
+) -> Sample:
+    """The sample of the training data, with a warning if the inferred step costs it much."""
+    sample = build_sample(specification, table, subset)
+    if freq is None and not specification.is_static:
+        warn_of_gaps(table.timeline, sample.lost.gaps, specification.rules.window)
+    return sample
 
 
 def with_response_lags(sample: Sample, order: int, subset: BoolArray) -> Sample:
@@ -257,13 +268,20 @@ def _no_rows(specification: Specification, evaluator: Evaluator) -> ValueError:
                 return ValueError(
                     f"{factor.name!r} matches no row: no two rows"
                     f"{' of one group' if timeline.is_panel else ''} lie {node.periods} step(s) "
-                    f"apart, where the time step was taken as {timeline.clock}; use a shorter "
-                    "lag, or set the step with freq="
+                    f"apart, where the time step was taken as {timeline.frequency}; use a "
+                    f"shorter lag, or set the step with freq={_usual_step(timeline)}"
                 )
     for factor in factors:
         if evaluator.absence(factor.node).all():
             return ValueError(f"no row is left to fit: {factor.name!r} is missing in every row")
     return ValueError("no row is left to fit, after lags, gaps, missing values and the subset")
+
+
+def _usual_step(timeline: Timeline) -> str:
+    """For groups that keep one step from different days on."""
+    jumps = timeline.gaps[timeline.age > 0] + 1
+    step = np.gcd.reduce(jumps) if len(jumps) else 1
+    return repr(f"{step}D") if timeline.frequency.alias == "D" and step > 1 else ""
 
 
 def _learn(

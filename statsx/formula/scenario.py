@@ -16,7 +16,7 @@ from statsx.formula.evaluate import inherited_absence
 from statsx.formula.nodes import Expression, Factor, Lag, Node, Variable, variables
 from statsx.formula.sample import Sample, evaluator_for
 from statsx.formula.table import Table
-from statsx.formula.timeline import Timeline
+from statsx.formula.time.timeline import Timeline
 
 Lookup = Callable[[int, int], Array]  # (response, lag) -> values (paths, rows)
 
@@ -147,7 +147,9 @@ class Scenario:
         columns = dict(self.table.columns)
         for position, response in enumerate(self._specification.responses):
             if isinstance(response.node, Variable):
-                columns[response.node.name] = Column.of_numbers(endog[:, position])
+                columns[response.node.name] = Column.of_numbers(
+                    endog[:, position], self._specification.rules.binary
+                )
         return replace(
             self.sample,
             endog=endog[self.targets],
@@ -191,7 +193,7 @@ class Scenario:
         """A node, `lag` periods before `rows`, for each of `count` paths in turn."""
         response = self._specification.response_nodes.get(node)
         if response is not None:
-            return Column.of_numbers(lookup(response, lag).ravel())
+            return Column.of_numbers(lookup(response, lag).ravel(), self._evaluator[node].integer)
         if not self._specification.feeds_back(node):
             return self._evaluator[node].take(np.tile(self.source(lag)[rows], count))
         if isinstance(node, Lag):

@@ -13,11 +13,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import patsy.builtins
 
-from statsx._checks import check_integer, suggest
+from statsx._checks import check_integer
+from statsx.formula import habits
+from statsx.formula.columns import composed, one_spelling
+from statsx.formula.frames import aligned, column_names, find_column, no_such_column
+from statsx.formula.functions import BUILTINS, is_stateful, resolve
 from statsx.formula.nodes import Expression, Factor, Lag, Node, Trend, Variable
-from statsx.formula.table import aligned, column_names, find_column, no_such_column
 
 MAX_LAG = 100_000
 """The longest lag."""
@@ -41,7 +43,6 @@ _ACROSS_ROWS = {
     "bfill",
     "interpolate",
 }
-_PATSY = {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__}
 
 
 def _mark_ranges(code: str) -> str:
@@ -82,6 +83,9 @@ class FactorReader:
         try:
             tree = ast.parse(_mark_ranges(code), mode="eval").body
         except SyntaxError:
+            for name in self._names.values():  # such as "return", or "x.1"
+                if "".join(str(name).split()) == "".join(code.split()):
+                    return [Factor(str(name), self._column(name))]
             raise ValueError(
                 f"cannot read {code!r} in the formula; write a name with spaces or symbols "
                 "as Q('my name')"
@@ -89,6 +93,8 @@ class FactorReader:
         self._bound = {n.arg for n in ast.walk(tree) if isinstance(n, ast.arg)} | {
             n.id for n in ast.walk(tree) if isinstance(n, ast.Name) and type(n.ctx) is ast.Store
         }
+        habits.check_bitwise(tree, self._is_truth)
+        self._respell(tree)
         parts = tree.args if isinstance(tree, ast.Call) and _calls(tree, "cbind") else [tree]
         factors = []
         for part in parts:
@@ -97,6 +103,40 @@ class FactorReader:
                 name = ast.unparse(variant) if rewritten else code
                 factors.append(Factor(name, self._node(variant)))
         return factors
+
+    def _is_truth(self, tree: ast.expr, or_binary: bool) -> bool:
+        """Whether code may give True and False, or with `or_binary` 0 and 1."""
+        if isinstance(tree, ast.Name) and tree.id in self._names:
+            values = find_column(self._frame, self._names[tree.id]).dropna()
+            is_binary = or_binary and values.isin([0, 1]).all()
+            return bool(is_binary or pd.api.types.infer_dtype(values) == "boolean")
+        if isinstance(tree, ast.Name):
+            return np.asarray(resolve(tree, self._environment)).dtype == bool
+        if isinstance(tree, ast.Call) and _calls(tree, "lag", "I") and tree.args:
+            return self._is_truth(tree.args[0], or_binary)
+        if isinstance(tree, ast.BinOp):
+            return isinstance(tree.op, ast.BitAnd | ast.BitOr | ast.BitXor) and all(
+                self._is_truth(side, or_binary) for side in (tree.left, tree.right)
+            )
+        if isinstance(tree, ast.UnaryOp):
+            return isinstance(tree.op, ast.Invert)
+        return not isinstance(tree, ast.Constant) or isinstance(tree.value, bool)
+
+    def _respell(self, tree: ast.expr) -> None:
+        """Give text with accents the Unicode spelling that it has in the columns beside it."""
+        nodes = list(ast.walk(tree))
+        texts = [n for n in nodes if isinstance(n, ast.Constant) and not str(n.value).isascii()]
+        for name in (
+            {n.id for n in nodes if isinstance(n, ast.Name)} & self._names.keys() if texts else ()
+        ):
+            levels = one_spelling(find_column(self._frame, self._names[name]).dropna().unique())
+            spellings = {composed(level): level for level in levels if isinstance(level, str)}
+            for text in texts:
+                text.value = spellings.get(composed(text.value), text.value)
+
+    def _column(self, name: Any) -> Variable:
+        self.columns[name] = find_column(self._frame, name)
+        return Variable(name)
 
     def _expand(self, tree: ast.expr) -> list[ast.expr]:
         """A copy of the tree for each combination of its lags."""
@@ -151,18 +191,29 @@ class FactorReader:
         inputs: list[Node] = []
         stateful = any(self._is_stateful(node) for node in ast.walk(tree))
         code = ast.unparse(self._substitute(copy.deepcopy(tree), inputs))
+        if stateful and not inputs:
+            raise ValueError(f"{ast.unparse(tree)!r} in the formula reads no column to learn from")
         return Expression(code, tuple(inputs), stateful, ast.unparse(tree))
 
     def _leaf(self, tree: ast.AST) -> Node | None:
         """The node of a column, lag, difference or trend; None for other code."""
         if isinstance(tree, ast.Name):
             return self._variable(tree.id)
+        if isinstance(tree, ast.Attribute):
+            if (dotted := ast.unparse(tree)) in self._names:  # as R names columns
+                return self._column(self._names[dotted])
+            root = getattr(tree.value, "id", "")
+            if (
+                root
+                and root not in self._names
+                and not hasattr(resolve(tree.value, self._environment), tree.attr)
+                and root not in self._bound
+            ):
+                habits.check_name(root, tree.attr)
         if not isinstance(tree, ast.Call):
             return None
-        if _calls(tree, "Q") and len(tree.args) == 1:
-            name = self._constant(tree.args[0])
-            self.columns[name] = find_column(self._frame, name)
-            return Variable(name)
+        if _calls(tree, "Q") and len(tree.args) == 1 and self._function("Q") is BUILTINS["Q"]:
+            return self._column(self._constant(tree.args[0]))
         if _calls(tree, "trend"):
             if tree.args or tree.keywords:
                 raise ValueError("trend() takes no argument; for its square write I(trend() ** 2)")
@@ -183,9 +234,9 @@ class FactorReader:
         if name in self._bound:
             return None
         if name in self._names:
-            self.columns[self._names[name]] = find_column(self._frame, self._names[name])
-            return Variable(self._names[name])
-        if name not in self._environment and name not in _PATSY and not hasattr(builtins, name):
+            return self._column(self._names[name])
+        if name not in self._environment and name not in BUILTINS and not hasattr(builtins, name):
+            habits.check_name(name)
             if name in ("np", "pd"):
                 raise ValueError(f"the formula uses {name}, which is not imported where it is read")
             raise no_such_column(name, self._names.values())
@@ -197,31 +248,32 @@ class FactorReader:
         ):  # an outside array must follow the rows when they are sorted
             self.columns[name] = aligned(value, self._frame, repr(name))
             return Variable(name)
-        self._keep(name)
+        if name in self._environment:
+            self._keep(name, value)
         return None
 
-    def _keep(self, name: str) -> None:
-        if name in self._environment and name not in _PATSY:
-            self.namespace[name] = self._environment[name]
+    def _keep(self, name: str, value: Any) -> None:
+        if name in self._environment and value is not BUILTINS.get(name, self):
+            self.namespace[name] = value
 
     def _is_stateful(self, tree: ast.AST) -> bool:
-        if not (isinstance(tree, ast.Call) and isinstance(tree.func, ast.Name)):
+        if not isinstance(tree, ast.Call):
             return False
-        return hasattr(self._function(tree.func.id), "__patsy_stateful_transform__")
+        if isinstance(tree.func, ast.Name):
+            return is_stateful(self._function(tree.func.id))
+        return is_stateful(resolve(tree.func, self._environment))
 
     def _function(self, name: str) -> Any:
-        if name in _PATSY:
-            return _PATSY[name]
-        if name in self._environment:
+        """As in patsy, the caller's name wins; but a number called C cannot be what is called."""
+        if name in self._environment and (
+            callable(self._environment[name]) or name not in BUILTINS
+        ):
             return self._environment[name]
+        if name in BUILTINS:
+            return BUILTINS[name]
         if name in ("lag", "diff", "trend") or name in self._bound or hasattr(builtins, name):
             return None
-        hint = (
-            f"write np.{name}"
-            if hasattr(np, name)
-            else suggest(name, ["lag", "diff", "trend", *_PATSY])
-        )
-        raise ValueError(f"the formula calls {name}(), which is not defined; {hint}")
+        raise habits.undefined_function(name, ["lag", "diff", "trend", *BUILTINS])
 
     def _substitute(self, tree: Any, inputs: list[Node], hoist: bool = False) -> Any:
         """Put placeholders where the code reads data, and list what they stand for."""
@@ -241,8 +293,7 @@ class FactorReader:
             )
         for name, child in ast.iter_fields(tree):
             if name == "func" and isinstance(child, ast.Name):
-                self._function(child.id)
-                self._keep(child.id)
+                self._keep(child.id, self._function(child.id))
             elif isinstance(child, ast.AST):
                 setattr(tree, name, self._substitute(child, inputs))
             elif isinstance(child, list):

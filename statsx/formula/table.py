@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import ValueWarning
 
-from statsx._checks import suggest
 from statsx._typing import BoolArray, IntArray
 from statsx._warnings import warn
-from statsx.formula.clock import Clock
 from statsx.formula.columns import Column, read_column
-from statsx.formula.dates import read_times
-from statsx.formula.timeline import Timeline, code_groups, row_clock, time_clock
+from statsx.formula.conversion import check_same_kind_of_time
+from statsx.formula.frames import aligned, find_column
+from statsx.formula.time import order
+from statsx.formula.time.dates import as_in_training, on_best_clock, read_times
+from statsx.formula.time.timeline import Timeline, by_rows, by_times, code_groups
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,15 +47,15 @@ class Table:
 
     def describe(self, row: int) -> str:
         """A row's place, for messages."""
-        if self.timeline.clock.unit == "row":
+        if self.timeline.frequency.is_rows:
             return f"row {self.index[row]}"
         return self.timeline.describe(row)
 
     def stack(self, other: Table, timeline: Timeline) -> tuple[Table, IntArray]:
         """Both tables' rows on `timeline`, which lists them unsorted, and the order they took."""
-        timeline, order = timeline.sorted()
+        timeline, rows = timeline.sorted()
         columns = {
-            name: column.join(other.columns[name], name).take(order)
+            name: column.join(other.columns[name]).take(rows)
             for name, column in self.columns.items()
         }
         positions = np.concatenate([self.positions, other.positions + self.n_input])
@@ -62,75 +63,13 @@ class Table:
         both = Table(
             columns,
             timeline,
-            self.index.append(other.index)[order],
-            positions[order],
+            self.index.append(other.index)[rows],
+            positions[rows],
             self.n_input + other.n_input,
             self.n_empty + other.n_empty,
             pd.concat(frames) if len(frames) == 2 else None,
         )
-        return both, order
-
-
-def as_frame(data: Any) -> pd.DataFrame:
-    """A pandas frame from a pandas or polars frame, a dict of columns or a record array."""
-    if isinstance(data, pd.DataFrame):
-        return data
-    if isinstance(data, pd.Series):
-        return data.to_frame()
-    if type(data).__module__.partition(".")[0] == "polars":
-        data = data.collect() if hasattr(data, "collect") else data
-        try:
-            return data.to_pandas()
-        except ImportError:  # polars converts through pyarrow, which may be absent
-            return pd.DataFrame(data.to_dict(as_series=False))
-    if hasattr(data, "to_pandas"):
-        return data.to_pandas()
-    if isinstance(data, Mapping):
-        return pd.DataFrame(dict(data))
-    records = isinstance(data, list) and all(isinstance(row, Mapping) for row in data)
-    if records or getattr(getattr(data, "dtype", None), "names", None):
-        return pd.DataFrame(data)
-    raise TypeError(f"data must be a data frame or a dict of columns, not {type(data).__name__}")
-
-
-def column_names(frame: pd.DataFrame) -> list[Any]:
-    """The names of the columns and of the index levels."""
-    return [*frame.columns, *(name for name in frame.index.names if name is not None)]
-
-
-def no_such_column(name: object, known: Iterable[object]) -> ValueError:
-    names = [str(each) for each in known]
-    if len(names) == 1 and any(mark in names[0] for mark in ";\t|"):
-        hint = f"its one column is {names[0]!r}: read the file with the right sep="
-    elif any(each.startswith("Unnamed: ") for each in names[1:]) or len(names) == 1:
-        hint = f"{suggest(name, names)} (if a title stands above the header, use skiprows=)"
-    else:
-        hint = suggest(name, names)
-    return ValueError(f"the data has no column {name!r}; {hint}")
-
-
-def find_column(frame: pd.DataFrame, name: Any) -> Any:
-    """A column, or else an index level."""
-    if name in frame.columns:
-        found = frame[name]
-        if found.ndim != 1:
-            raise ValueError(f"the data has {found.shape[1]} columns named {name!r}; rename them")
-        return found
-    if name in frame.index.names:
-        return frame.index.get_level_values(name)
-    raise no_such_column(name, column_names(frame))
-
-
-def aligned(values: Any, frame: pd.DataFrame, name: str) -> Any:
-    """Values given beside a frame, one for each of its rows."""
-    if np.ndim(values) == 0 or len(values) != len(frame):
-        raise ValueError(f"{name} must have one value for each of the {len(frame):,} rows")
-    is_labelled = isinstance(values, pd.Series | pd.DataFrame)
-    if is_labelled and not values.index.equals(frame.index):
-        if not (values.index.is_unique and frame.index.isin(values.index).all()):
-            raise ValueError(f"the index of {name} differs from the data's; align them first")
-        return values.loc[frame.index]
-    return values if is_labelled or isinstance(values, pd.Index) else np.asanyarray(values)
+        return both, rows
 
 
 def _is_blank(values: Any) -> BoolArray:
@@ -154,16 +93,6 @@ def _key(frame: pd.DataFrame, key: Any, role: str) -> tuple[Any, str | None]:
     return aligned(key, frame, role), getattr(key, "name", None) or role
 
 
-def _index_as_time(frame: pd.DataFrame, groups: Any) -> tuple[Any, str | None]:
-    """An index of dates is the time when none is named, unless it has repeats."""
-    index = frame.index
-    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
-        keys = index if groups is None else pd.MultiIndex.from_arrays([np.asarray(groups), index])
-        if keys[index.notna()].is_unique:
-            return index, index.name or "time"
-    return None, None
-
-
 def _empty_rows(frame: pd.DataFrame, keys: list[Any]) -> BoolArray:
     """Rows with nothing in them, as spreadsheets leave."""
     if not keys and frame.shape[1] < 2:  # in a lone series, NaN is a missing observation
@@ -174,23 +103,23 @@ def _empty_rows(frame: pd.DataFrame, keys: list[Any]) -> BoolArray:
     return empty
 
 
-def _warn_of_row_order(frame: pd.DataFrame, empty: BoolArray) -> None:
+def _warn_of_empty_rows(empty: BoolArray) -> None:
     filled = np.flatnonzero(~empty)
-    if len(filled) and (inside := empty[filled[0] : filled[-1]].sum()):
+    if inside := empty[filled[0] : filled[-1]].sum():
         warn(
             f"{inside} wholly empty row(s) were skipped, and their neighbours count as "
             "consecutive; pass time= if they stand for periods without data",
             ValueWarning,
         )
-    for name, dtype in frame.dtypes.items():
-        if dtype.kind == "M" and frame[name].ndim == 1:
-            dates = frame[name].dropna()
-            if dates.is_monotonic_decreasing and not dates.is_monotonic_increasing:
-                warn(
-                    f"rows are taken as oldest first, but column {name!r} runs backwards; "
-                    f"pass time={name!r}",
-                    ValueWarning,
-                )
+
+
+def read_new_times(values: Any, training: Timeline) -> Column:
+    """Times of new rows, read as the training times were."""
+    name = str(training.time_name)
+    column, _ = read_times(values, name, training.date_order)
+    column = as_in_training(column, training.times, training.is_daily)
+    check_same_kind_of_time(column.values, training.times, f"time {name!r}")
+    return column
 
 
 def read_table(
@@ -200,24 +129,71 @@ def read_table(
     groups: Any = None,
     time: Any = None,
     freq: Any = None,
-    clock: Clock | None = None,
+    training: Timeline | None = None,
     skip_empty: bool = True,
+    order_matters: bool = True,
 ) -> Table:
     """Copy `columns`, which run along the rows of `frame`, into time order.
 
-    `clock` is that of the training data, when this is new data.
+    New data is read as the `training` timeline was.
     """
     group_values, group_name = _key(frame, groups, "groups")
     time_values, time_name = _key(frame, time, "time")
-    if time is None and (clock is None or clock.unit != "row"):
-        time_values, time_name = _index_as_time(frame, group_values)
+    has_times = training is None or not training.frequency.is_rows
+    if time is None and has_times:
+        time_values, why_not = order.time_in_index(frame.index, group_values, group_name)
+        time_name = None if time_values is None else time_values.name or "time"
+        if why_not and freq is None:
+            order.warn_of_dropped_index(why_not)
+            order_matters = False
     if time_values is None and freq is not None:
         raise ValueError("freq= sets the step of a time column; name that column with time=")
     named = {"groups": (group_name, group_values), "time": (time_name, time_values)}
+    kept = _filled_rows(frame, named, skip_empty)
+
+    codes, labels = np.zeros(len(kept), np.int64), None
+    if group_values is not None:
+        codes, labels = code_groups(np.asarray(group_values)[kept], str(group_name))
+    times, date_order = None, ""
+    if time_values is None:
+        if group_values is None and len(kept) < len(frame):
+            _warn_of_empty_rows(~np.isin(np.arange(len(frame)), kept))
+        if order_matters:
+            order.warn_of_order(frame, kept, codes)
+        timeline = by_rows(frame.index[kept], codes, labels is not None)
+    elif training is not None and has_times:
+        times = read_new_times(pd.Index(time_values)[kept], training)
+        timeline = training.at(times.values, codes)
+    else:
+        times, date_order = read_times(pd.Index(time_values)[kept], str(time_name))
+        times, declared = on_best_clock(times), getattr(time_values, "freq", None)
+        timeline = by_times(times.values, codes, str(time_name), freq, declared)
+    timeline, by_time = replace(
+        timeline,
+        group_labels=labels,
+        group_name=group_name,
+        time_name=time_name,
+        date_order=date_order,
+    ).sorted()
+
+    rows, copied = kept[by_time], {}
+    for name, values in columns.items():
+        if name == time_name and times is not None and times.values.dtype.kind in "MO":
+            copied[name] = times.take(by_time)
+        else:
+            copied[name] = read_column(values, name).take(rows)
+    if n_empty := len(frame) - len(kept):
+        copied = {name: _restore_integers(column) for name, column in copied.items()}
+    return Table(copied, timeline, frame.index[rows], rows, len(frame), n_empty, frame)
+
+
+def _filled_rows(
+    frame: pd.DataFrame, named: Mapping[str, tuple[Any, Any]], skip_empty: bool
+) -> IntArray:
+    """The rows that are not wholly empty. Each must have its group and its time."""
     keys = [values for _, values in named.values() if values is not None]
     empty = _empty_rows(frame, keys) if skip_empty and len(frame) else np.zeros(len(frame), bool)
-    kept = np.flatnonzero(~empty)
-    if not len(kept):
+    if empty.all():
         raise ValueError("the data has no rows")
     for role, (name, values) in named.items():
         if values is not None and (absent := _is_blank(values) & ~empty).any():
@@ -225,27 +201,7 @@ def read_table(
                 f"{role} {name!r} is missing in {absent.sum():,} row(s), first in row "
                 f"{frame.index[absent.argmax()]}; fill those rows in or drop them"
             )
-
-    codes, group_labels = np.zeros(len(kept), np.int64), None
-    if group_values is not None:
-        codes, group_labels = code_groups(np.asarray(group_values)[kept], str(group_name))
-    if time_values is None:
-        if skip_empty:
-            _warn_of_row_order(frame, empty if group_values is None else np.zeros(0, bool))
-        times, periods, clock = row_clock(frame.index[kept], codes, group_labels is not None)
-    else:
-        times = read_times(pd.Index(time_values)[kept], str(time_name))
-        periods, clock = time_clock(times, str(time_name), freq, clock)
-    timeline = Timeline(codes, periods, times, clock, group_labels, group_name, time_name)
-    timeline, order = timeline.sorted()
-
-    rows = kept[order]
-    copied = {name: read_column(values, name).take(rows) for name, values in columns.items()}
-    if time_name in copied and isinstance(times, pd.DatetimeIndex | pd.PeriodIndex):
-        copied[str(time_name)] = read_column(timeline.times, str(time_name))
-    if empty.any():
-        copied = {name: _restore_integers(column) for name, column in copied.items()}
-    return Table(copied, timeline, frame.index[rows], rows, len(frame), int(empty.sum()), frame)
+    return np.flatnonzero(~empty)
 
 
 def _restore_integers(column: Column) -> Column:

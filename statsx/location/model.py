@@ -8,13 +8,12 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from statsmodels.base.model import GenericLikelihoodModel
 
 from statsx._checks import check_choice, check_flag, check_integer, check_keys
 from statsx._typing import Array, Labelled, Seed
 from statsx.base.covariance import Covariance
 from statsx.base.estimate import Estimate
-from statsx.base.model import Model
+from statsx.base.model import LikelihoodBase
 from statsx.formula import Rules, sample_from_arrays
 from statsx.location import estimation, selection, simulation
 from statsx.location.coordinates import Coordinates
@@ -27,7 +26,7 @@ _RULES = Rules(absorbs_intercept=True)
 _TWO_NORMALS = NormalMixture(2)
 
 
-class ScoreDrivenLocation(Model, GenericLikelihoodModel):
+class ScoreDrivenLocation(LikelihoodBase):
     """A level that follows the score of its errors' density, and so discounts spikes.
 
     The model is y = level + x'b + error, with ``level[t + 1] = drift + level[t] + alpha *
@@ -126,12 +125,8 @@ class ScoreDrivenLocation(Model, GenericLikelihoodModel):
     def _likelihood(self, params: Any) -> Likelihood:
         return Likelihood(self._system, self._valid_params(params))
 
-    def loglike(self, params: Any) -> float:
-        """The log-likelihood, summed from the second observation."""
-        return float(self.loglikeobs(params).sum())
-
     def loglikeobs(self, params: Any) -> Array:
-        """The `nobs` terms of the log-likelihood."""
+        """The `nobs` terms of the log-likelihood, from the second observation on."""
         return self._likelihood(params).terms
 
     def score(self, params: Any) -> Array:
@@ -146,10 +141,6 @@ class ScoreDrivenLocation(Model, GenericLikelihoodModel):
         """The analytic Hessian of `loglike`."""
         return self._likelihood(params).hessian
 
-    def information(self, params: Any) -> Array:
-        """The observed information, minus `hessian`."""
-        return -self.hessian(params)
-
     def predict(self, params: Any) -> Labelled:
         """The one-step predictions at `params`."""
         return self.filter(params).fittedvalues
@@ -161,6 +152,7 @@ class ScoreDrivenLocation(Model, GenericLikelihoodModel):
         fixed: Mapping[str, float] | None = None,
         cov_type: str = "nonrobust",
         cov_kwds: Mapping[str, Any] | None = None,
+        use_t: bool = False,
         n_starts: int | None = None,
         rng: Seed = None,
         maxiter: int = 200,
@@ -180,6 +172,8 @@ class ScoreDrivenLocation(Model, GenericLikelihoodModel):
         cov_type : {"nonrobust", "robust", "HAC", "cluster", "driscoll-kraay"}
         cov_kwds : dict, optional
             Such as ``{"maxlags": 5}``.
+        use_t : bool
+            Refer tests and intervals to Student's t and F.
         n_starts : int, optional
             A more thorough search: this many starts, besides those grown from the mixture with
             one component fewer, each followed to its end.
@@ -196,7 +190,8 @@ class ScoreDrivenLocation(Model, GenericLikelihoodModel):
         self._check_identified(settings)
         found, likelihood = estimation.estimate(self._system, start, **settings)
         return self._publish(
-            estimation.with_covariance(replace(found, settings=settings), likelihood, covariance)
+            estimation.with_covariance(replace(found, settings=settings), likelihood, covariance),
+            use_t,
         )
 
     def fit_constrained(

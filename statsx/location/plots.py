@@ -46,10 +46,12 @@ def level(results: Results, ax: Any, alpha: float | None, line: dict[str, Any]) 
         ax.set_ylabel(sample.endog_names[0] + " less the regression" * bool(sample.exog_names))
     if alpha is not None:
         bands = results.level_bands(alpha)
+        if not sample.is_pandas:
+            bands = bands.iloc[sample.table.positions[results._spanned[0]]]
         ax.fill_between(
             times, bands["lower"], bands["upper"], color="0.8", label=f"{1 - alpha:.0%} band"
         )
-    return _draw_fit(results, ax, times, np.asarray(results.level), line)
+    return _draw_fit(results, ax, times, results._level[results._spanned[1]], line)
 
 
 def _error_grid(results: Results) -> Array:

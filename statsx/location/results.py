@@ -21,8 +21,6 @@ from statsx.location.likelihood import Likelihood
 if TYPE_CHECKING:
     from statsx.location.model import ScoreDrivenLocation
 
-_AFTER_FIRST = slice(1, None)
-
 
 class ScoreDrivenLocationResults(LikelihoodResults):
     """A fitted `ScoreDrivenLocation`.
@@ -69,18 +67,17 @@ class ScoreDrivenLocationResults(LikelihoodResults):
         return rows, sample.table.timeline.periods[rows] - sample.timeline.periods[0]
 
     def _through_gaps(self, by_period: Array, name: str) -> Labelled:
-        sample, (rows, periods) = self.model._sample, self._spanned
-        values = by_period[periods]
-        return (
-            pd.Series(values, sample.table.index[rows], name=name) if sample.is_pandas else values
-        )
+        rows, periods = self._spanned
+        return self.model._sample.label(by_period[periods], name, rows=rows)
+
+    @property
+    def _level(self) -> Array:
+        return self._likelihood.path.level + self._likelihood.parts.origin
 
     @property
     def level(self) -> Labelled:
         """The filtered level of each row given the rows before it, also where y is missing."""
-        return self._through_gaps(
-            self._likelihood.path.level + self._likelihood.parts.origin, "level"
-        )
+        return self._through_gaps(self._level, "level")
 
     @property
     def conditional_scale(self) -> Labelled:
@@ -93,7 +90,7 @@ class ScoreDrivenLocationResults(LikelihoodResults):
         They are no prediction intervals: given the parameters, the level is known.
         """
         rows, periods = self._spanned
-        system, level = self.model._system, np.asarray(self.level)
+        system, level = self.model._system, self._level[periods]
         jacobian = self._likelihood.dstates[periods, 0]
         jacobian[:, : len(system.first_x)] -= (
             system.first_x
@@ -106,7 +103,10 @@ class ScoreDrivenLocationResults(LikelihoodResults):
             "lower": level - reach,
             "upper": level + reach,
         }
-        return pd.DataFrame(columns, self.model._sample.table.index[rows])
+        bands = np.column_stack(list(columns.values()))
+        return pd.DataFrame(
+            self.model._sample.label(bands, list(columns), rows=rows), columns=list(columns)
+        )
 
     @cached_property
     def _errors_by_row(self) -> Array:
@@ -132,7 +132,7 @@ class ScoreDrivenLocationResults(LikelihoodResults):
     def pit(self) -> Labelled:
         """The predictive cdf of each observation after the first: uniform if the model is right."""
         values = self.model.dist.cdf(self._standardised, self._likelihood.parts.law)
-        return self.model._sample.label(values, "pit", rows=_AFTER_FIRST)
+        return self.model._sample.label(values, "pit", rows=self.model._sample.rows[1:])
 
     @cached_property
     def _quantile_resid(self) -> Array:
@@ -142,7 +142,7 @@ class ScoreDrivenLocationResults(LikelihoodResults):
     def quantile_resid(self) -> Labelled:
         """`pit` on the normal scale: independent N(0, 1) if the model is right."""
         return self.model._sample.label(
-            self._quantile_resid.copy(), "quantile_resid", rows=_AFTER_FIRST
+            self._quantile_resid.copy(), "quantile_resid", rows=self.model._sample.rows[1:]
         )
 
     @property
@@ -184,7 +184,8 @@ class ScoreDrivenLocationResults(LikelihoodResults):
         """Draw the response at the estimates, as `ScoreDrivenLocation.simulate` does."""
         return self.model.simulate(self._estimate.params, nobs, rng=rng, repetitions=repetitions)
 
-    def _forecast(self, scenario: Scenario, rng: np.random.Generator, n_paths: int = 5000) -> Any:  # type: ignore[override]
+    def _forecast(self, scenario: Scenario, rng: np.random.Generator, n_paths: int | None) -> Any:
+        n_paths = 5000 if n_paths is None else n_paths
         return simulation.forecast(
             scenario, self.model._system, self._estimate.params, self._likelihood.path, n_paths, rng
         )

@@ -72,9 +72,9 @@ class System:
         age = sample.timeline.age
         if (span := int(age[-1]) + 1) > MAX_PERIODS_PER_ROW * max(len(age), 500):
             raise ValueError(
-                f"the {len(age):,} rows span {span:,} periods of {sample.timeline.clock}, past the "
-                f"limit of {MAX_PERIODS_PER_ROW} periods a row; mend a mistyped time, or set the "
-                "step with freq="
+                f"the {len(age):,} rows span {span:,} periods of {sample.timeline.frequency}, "
+                f"past the limit of {MAX_PERIODS_PER_ROW} periods a row; mend a mistyped time, or "
+                "set the step with freq="
             )
         check_size("the regressors on every period", span, sample.exog.shape[1])
         y, x = np.full(span, np.nan), np.zeros((span, sample.exog.shape[1]))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from statsx._typing import Array
+from statsx._typing import Array, IntArray
 from statsx.base.estimate import Problem
 from statsx.mmd.processes import Process
 from statsx.mmd.search import Search
@@ -67,3 +67,16 @@ def of_margins(process: Process, params: Array, series: Array, seed: int) -> lis
             )
             return [Problem("specification", text)]
     return []
+
+
+def of_gaps(process: Process, age: IntArray) -> list[Problem]:
+    """The filter behind the default features starts afresh after each gap."""
+    runs = int((age == 0).sum())
+    if runs < 3 or len(age) >= process._shortest_run * runs:
+        return []
+    text = (
+        f"Gaps cut the series into runs of {len(age) / runs:.1f} periods on average, too short to "
+        "learn its persistence: the estimates may be far off, and their errors too small. If no "
+        "time passes in the gaps, as when a market is shut, pass freq='observed'."
+    )
+    return [Problem("identification", text)]

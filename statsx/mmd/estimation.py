@@ -101,6 +101,7 @@ def with_covariance(
     estimate = replace(estimate, details=estimate.details | {"noise": shares}).with_problems(
         *doubts.of_identification(model.process, params, np.sqrt(variances), len(series)),
         *doubts.of_margins(model.process, params, series, seed),
+        *(doubts.of_gaps(model.process, linear.task.age) if linear.features.recursive else ()),
     )
     return covariance.attach(estimate, cov, description)
 

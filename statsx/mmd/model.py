@@ -141,6 +141,7 @@ class MinimumMMD(Model):
         method: str = "newton",
         cov_type: str = "HAC",
         cov_kwds: Mapping[str, Any] | None = None,
+        use_t: bool = False,
         maxiter: int | None = None,
         rate: float = ADAGRAD_RATE,
         rng: Seed = None,
@@ -160,6 +161,8 @@ class MinimumMMD(Model):
             correlation of the points, which is strong for windows.
         cov_kwds : dict, optional
             Such as ``{"maxlags": 20}``.
+        use_t : bool
+            Refer tests and intervals to Student's t and F.
         maxiter : int, optional
             At most 200 iterations by default; "sgd" always takes all of its 1,000.
         rate : float
@@ -176,7 +179,7 @@ class MinimumMMD(Model):
             self, mean, self._read_start(start_params), settings
         )
         linear = estimation.linearization(self, estimate, mean, found)
-        return self._publish(estimation.with_covariance(self, estimate, covariance, linear))
+        return self._publish(estimation.with_covariance(self, estimate, covariance, linear), use_t)
 
     def _refit(self, settings: Mapping[str, Any], start: Estimate | None = None) -> Estimate:
         # A warm start would save little: the pilot rounds must run on this sample in any case.

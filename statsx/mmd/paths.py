@@ -75,7 +75,7 @@ def simulate(
     values = values[..., 0] if repetitions is None else values
     values = values[:, 0] if len(names) == 1 else values
     if not sample.is_pandas:
-        return values
+        return sample.label(values) if nobs is None else values
     if values.ndim == 1:
         return pd.Series(values, index, name=names[0])
     columns = pd.MultiIndex.from_product([names, range(count)]) if values.ndim == 3 else None

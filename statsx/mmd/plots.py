@@ -79,7 +79,7 @@ def _memory(ax: Any, data: Array, draws: Array, age: IntArray, title: str) -> No
 
 def influence(results: MinimumMMDResults, fig: Any) -> Any:
     names, times = results.model.param_names, results.model._sample.timeline.labels
-    scaled = np.asarray(results.influence) / results._errors
+    scaled = results._influence / results._errors
     fig = get_figure(fig, (9, 0.8 + 1.3 * len(names)))
     axes = fig.subplots(len(names), sharex=True, sharey=True, squeeze=False)[:, 0]
     for ax, name, values in zip(axes, names, scaled.T, strict=True):

@@ -115,20 +115,22 @@ class MinimumMMDResults(Results):
             self._estimate.details.get("noise", np.full(self.model.k_params, np.nan))
         )
 
-    @cached_property
+    @property
     def influence(self) -> Labelled:
         """What each row adds to each estimate, to first order, through the point that ends there.
 
         Leaving that point out would move the estimate by about minus this much.
         """
+        return self.model._sample.label(self._influence, self.model.param_names)
+
+    @cached_property
+    def _influence(self) -> Array:
         if not self._estimate.fitted:
             raise ValueError("influence needs parameters that were estimated on this sample")
         linear = estimation.linearization(
             self.model, self._estimate, self.model._mean(), self._found
         )
-        return self.model._sample.label(
-            linear.influence(linear.task.series), self.model.param_names
-        )
+        return linear.influence(linear.task.series)
 
     def profile(self, name: str, points: int = 13) -> pd.Series:
         """The least criterion at values of one parameter, up to three standard errors away.
@@ -236,7 +238,8 @@ class MinimumMMDResults(Results):
         """Draw the response at the estimates, as `MinimumMMD.simulate` does."""
         return self.model.simulate(self._estimate.params, nobs, rng=rng, repetitions=repetitions)
 
-    def _forecast(self, scenario: Scenario, rng: np.random.Generator, n_paths: int = 5000) -> Any:  # type: ignore[override]
+    def _forecast(self, scenario: Scenario, rng: np.random.Generator, n_paths: int | None) -> Any:
+        n_paths = 5000 if n_paths is None else n_paths
         return paths.forecast(self.model, self._estimate.params, scenario, n_paths, rng)
 
     def _resamples(self, rngs: Sequence[np.random.Generator]) -> Iterable[Sample]:

@@ -7,14 +7,13 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from statsmodels.base.model import GenericLikelihoodModel
 
 from statsx._checks import check_choice, check_integer, check_size
 from statsx._typing import Array, Labelled, Seed
 from statsx.base.covariance import Covariance
 from statsx.base.estimate import Estimate
 from statsx.base.inference import read_constraints
-from statsx.base.model import Model
+from statsx.base.model import LikelihoodBase
 from statsx.formula import Rules, sample_from_arrays
 from statsx.probit import full, selection, simulation
 from statsx.probit.criteria import Terms
@@ -29,7 +28,7 @@ MAX_PARAMETERS = 10_000
 _RULES = Rules(binary=True, several=True, panel=True)
 
 
-class DynamicProbit(Model, GenericLikelihoodModel):
+class DynamicProbit(LikelihoodBase):
     """Binary outcomes that depend on their own past, on each other's, and on regressors.
 
     Outcome i is 1 when ``C[i] + sum(A[l][i] @ y[t - l]) + B[i] @ x[t] + e[t, i] > 0``, with errors
@@ -147,12 +146,8 @@ class DynamicProbit(Model, GenericLikelihoodModel):
     def _terms(self, params: Any, hessian: bool = False) -> Terms:
         return self._estimator.criterion(self._system, self._valid_params(params), hessian)
 
-    def loglike(self, params: Any) -> float:
-        """The log-likelihood: for the two composite estimators, the sum over all pairs."""
-        return float(self.loglikeobs(params).sum())
-
     def loglikeobs(self, params: Any) -> Array:
-        """Each row's term of `loglike`."""
+        """Each row's log-likelihood: for the two composite estimators, the sum over all pairs."""
         return self._terms(params).logs
 
     def score(self, params: Any) -> Array:
@@ -166,10 +161,6 @@ class DynamicProbit(Model, GenericLikelihoodModel):
     def hessian(self, params: Any) -> Array:
         """The Hessian of `loglike`; beyond pairs, from differences of the analytic gradient."""
         return np.asarray(self._terms(params, True).hessian)
-
-    def information(self, params: Any) -> Array:
-        """The observed information, minus `hessian`."""
-        return -self.hessian(params)
 
     def predict(self, params: Any, data: Any = None, **options: Any) -> Labelled:
         """`DynamicProbitResults.predict` at given parameters."""
@@ -197,6 +188,7 @@ class DynamicProbit(Model, GenericLikelihoodModel):
         constraints: Any = None,
         cov_type: str | None = None,
         cov_kwds: Mapping[str, Any] | None = None,
+        use_t: bool = False,
         maxiter: int = 100,
         rng: Seed = None,
         disp: Any = None,
@@ -216,6 +208,8 @@ class DynamicProbit(Model, GenericLikelihoodModel):
             Hessian.
         cov_kwds : dict, optional
             Such as ``{"maxlags": 2}``.
+        use_t : bool
+            Refer tests and intervals to Student's t and F.
         maxiter : int
         rng, disp
             Ignored: no estimator here draws at random, or prints.
@@ -237,7 +231,7 @@ class DynamicProbit(Model, GenericLikelihoodModel):
             None if start_params is None else self._valid_params(start_params), maxiter
         )
         estimate = replace(fit.estimate(solution), settings=settings)
-        return self._publish(fit.with_covariance(estimate, solution, covariance))
+        return self._publish(fit.with_covariance(estimate, solution, covariance), use_t)
 
     def fit_constrained(
         self, constraints: Any, start_params: Any = None, **options: Any

@@ -118,7 +118,7 @@ def diagnostics(results: Results, fig: Any) -> Any:
     shares, memory = fig.subplots(1, 2)
     shares.axline((0, 0), slope=1, color="0.8")
     memory.axhline(0, color="0.8")
-    residuals = np.nan_to_num(np.asarray(results.resid_generalized))
+    residuals = np.nan_to_num(results._generalized)
     sources = [
         sample.timeline.source(lag) for lag in range(1, min(10, sample.timeline.age.max()) + 1)
     ]

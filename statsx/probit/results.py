@@ -127,7 +127,7 @@ class DynamicProbitResults(LikelihoodResults):
         data, exog, groups, time
             Other data, as in `apply`. A frame needs the outcomes only where they are lagged or
             conditioned on, and a static array model needs only its regressors. Rows whose lags
-            are missing are left out.
+            are missing are left out, or are NaN in an array.
         which : {"marginal", "pattern", "conditional", "linear"}
             P(outcome = 1); the probability of each vector, labelled as in ``"01"``; P(outcome = 1)
             given other outcomes of the same period; or the index.
@@ -154,10 +154,12 @@ class DynamicProbitResults(LikelihoodResults):
     @property
     def resid_generalized(self) -> Labelled:
         """The mean of each latent error, given its own outcome."""
-        sample, signs = self.model._sample, self.model._system.signs.T
-        return sample.label(
-            np.where(signs == 0, np.nan, margin(self._index, signs)[1]), sample.endog_names
-        )
+        return self.model._sample.label(self._generalized, self.model._sample.endog_names)
+
+    @property
+    def _generalized(self) -> Array:
+        signs = self.model._system.signs.T
+        return np.where(signs == 0, np.nan, margin(self._index, signs)[1])
 
     def _losses(self, log_joint: Array) -> dict[str, Array]:
         sample = self.model._sample
@@ -186,16 +188,6 @@ class DynamicProbitResults(LikelihoodResults):
         )
 
     # ---- Tests
-
-    def _terms(self) -> dict[str, list[int]]:
-        model, terms = self.model, {}  # type: ignore[var-annotated]
-        blocks = model._sample.design.column_blocks
-        for name, columns, at in zip(
-            model._sample.endog_names, model._system.columns, model._system.slices, strict=True
-        ):
-            for position, column in enumerate(columns, start=at.start):
-                terms.setdefault(f"{name}:{blocks[column].term}", []).append(position)
-        return terms
 
     def _outcomes(self, argument: str, names: Names) -> set[int]:
         known = self.model._sample.endog_names
@@ -286,7 +278,8 @@ class DynamicProbitResults(LikelihoodResults):
             np.r_[self._estimate.params[: system.n_coefs], rhos], nobs, **options
         )
 
-    def _forecast(self, scenario: Scenario, rng: np.random.Generator, n_paths: int = 2000) -> Any:  # type: ignore[override]
+    def _forecast(self, scenario: Scenario, rng: np.random.Generator, n_paths: int | None) -> Any:
+        n_paths = 2000 if n_paths is None else n_paths
         return simulation.forecast(self._chain(scenario), n_paths, rng)
 
     def _resamples(self, rngs: Sequence[np.random.Generator]) -> Iterable[Sample]:

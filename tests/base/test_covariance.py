@@ -19,6 +19,7 @@ def frame():
 
 
 def read(frame, **options):
+    frame = frame if options else frame.drop(columns="t")  # one series, whose time is its rows
     return sample_from_formula("y ~ x", frame, Rules(panel=True), **options)
 
 

@@ -19,7 +19,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import statsx as sx
 from statsx.base import saving, state
-from statsx.formula.codec import decode, encode
+from statsx.base.serialization.codec import decode, encode
 from tests.families import FAMILIES, FORMULAS, clean_frame, model, model_class, options
 
 every_family = pytest.mark.parametrize("family", FAMILIES)

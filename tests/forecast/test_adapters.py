@@ -7,11 +7,14 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from arch import arch_model
+from arch.univariate import ConstantMean, FixedVariance
 from numpy.testing import assert_allclose
 from scipy import stats
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
 from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 
 import statsx as sx
+from statsx.forecast.adapters.ets import ETSAdapter
 
 
 @pytest.fixture(scope="module")
@@ -100,3 +103,153 @@ def test_what_cannot_be_backtested_says_why(data):
         sx.backtest(sm.tsa.SARIMAX(data.y, order=(0, 1, 1), simple_differencing=True), start=100)
     with pytest.raises(ValueError, match="one response"):
         sx.backtest(sm.tsa.VARMAX(data), start=100)
+
+
+def set_later(change):
+    def build(y):
+        model = sm.tsa.UnobservedComponents(y, "llevel")
+        change(model)
+        return model
+
+    return build
+
+
+class OwnLevel(sm.tsa.statespace.MLEModel):
+    """A user's class, without clone()."""
+
+    start_params, param_names = [1.0, 1.0], ["noise", "level"]
+
+    def __init__(self, endog):
+        super().__init__(endog, k_states=1, initialization="diffuse")
+        self["design"] = self["transition"] = self["selection"] = [[1.0]]
+
+    def update(self, params, **options):
+        params = super().update(params, **options)
+        self["obs_cov", 0, 0], self["state_cov", 0, 0] = params**2
+
+
+def cycle(y, **options):
+    return sm.tsa.UnobservedComponents(
+        y, "llevel", cycle=True, stochastic_cycle=True, damped_cycle=True, **options
+    )
+
+
+def with_trend_from(y):
+    model = sm.tsa.SARIMAX(y, order=(1, 1, 0), trend="t")
+    model.initialize_known([40.0, 1.0], np.eye(2))
+    model.loglikelihood_burn = 0
+    return model
+
+
+AS_BUILT = {
+    "cycle bounds from the dates": cycle,
+    "cycle bounds given": lambda y: cycle(y, cycle_period_bounds=(10, 14)),
+    "known state": set_later(lambda m: m.initialize_known([60.0], [[0.1]])),
+    "burn": set_later(lambda m: setattr(m, "loglikelihood_burn", 40)),
+    "intercept": set_later(lambda m: m.__setitem__("state_intercept", [[0.3]])),
+    "known state and a trend": with_trend_from,
+    "known level": lambda y: sm.tsa.statespace.ExponentialSmoothing(
+        y, initialization_method="known", initial_level=50.0
+    ),
+    "heuristic level": lambda y: sm.tsa.statespace.ExponentialSmoothing(
+        y, trend=True, damped_trend=True, initialization_method="heuristic"
+    ),
+    "no clone": OwnLevel,
+}
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("name", AS_BUILT)
+def test_each_window_gets_the_model_as_it_was_built(data, name):
+    y = data.y[:80]
+    theirs = AS_BUILT[name](y[:-1]).fit(disp=False, maxiter=200)
+    ahead = AS_BUILT[name](y[:-1].reindex(y.index)) if "trend" in name else None
+    expected = (
+        theirs.get_forecast() if ahead is None else ahead.filter(theirs.params).get_prediction(79)
+    )
+    run = sx.backtest(AS_BUILT[name](y), start=-1)
+    assert_allclose(run.refits.iloc[0, 3:].astype(float), theirs.params, rtol=1e-6, atol=1e-9)
+    assert_allclose(run.frame[["mean", "std"]].T, [expected.predicted_mean, expected.se_mean], 1e-6)
+
+
+@pytest.mark.parametrize("library", ["ets", "state space"])
+def test_known_seasonals_keep_their_seasons_in_a_rolling_window(library):
+    seasons = np.array([5.0, -1.0, -7.0, 3.0])
+    y = pd.Series(np.tile(seasons, 12) + 0.01 * np.random.default_rng(0).normal(size=48))
+    known = {"initialization_method": "known", "initial_level": 0.0}
+    if library == "ets":
+        model = ETSModel(y, seasonal="add", seasonal_periods=4, initial_seasonal=seasons, **known)
+    else:
+        model = sm.tsa.statespace.ExponentialSmoothing(
+            y, seasonal=4, initial_seasonal=seasons[::-1], **known
+        )
+    fixed = model.smooth([1e-3, 1e-3])
+    assert np.abs(fixed.resid).max() < 0.1
+    assert sx.backtest(fixed, start=40).frame["absolute"].max() < 0.1
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_fixed_parameters_stay_fixed(data):
+    model = sm.tsa.SARIMAX(data.y, data[["x"]], order=(1, 0, 0))
+    held = model.fit_constrained({"x": 0.25}, disp=False)
+    expected = sm.tsa.SARIMAX(data.y[:-1], data[["x"]][:-1], order=(1, 0, 0)).fit_constrained(
+        {"x": 0.25}, disp=False
+    )
+    with model.fix_params({"x": 0.25}):
+        inside = sx.backtest(model, -1)
+    for run in (sx.backtest(held, -1), inside):
+        assert_allclose(run.refits.iloc[0, 3:].astype(float), expected.params, rtol=1e-6)
+    given = sx.backtest(model.filter([0.1, 0.5, 2.0]), -3).refits
+    assert (given.iloc[:, 3:] == [0.1, 0.5, 2.0]).all(axis=None)
+    ets = ETSModel(data.y).fit_constrained({"smoothing_level": 0.1}, disp=False)
+    assert_allclose(sx.backtest(ets, -3).refits["smoothing_level"], 0.1)
+    # Estimates are not held, wherever they have been applied since.
+    applied = model.fit(disp=False).apply(data.y, data[["x"]])
+    assert sx.backtest(applied, -3).refits["ar.L1"].nunique() == 3
+
+
+def test_arch_keeps_fixed_values_and_its_scale(data):
+    params = [14.0, 0.5, 0.1, 0.8]
+    run = sx.backtest(arch_model(data.y).fix(params), -1)
+    expected = arch_model(data.y[:-1]).fix(params).forecast().variance.iloc[-1, 0]
+    assert_allclose(run.frame["std"] ** 2, expected)
+    unscaled = sx.backtest(arch_model(data.y / 100, rescale=False), -1, progress=False)
+    assert unscaled.refits["scale"].iloc[0] == 1
+
+
+@pytest.mark.parametrize(
+    "model", [sm.tsa.SARIMAX, sm.tsa.ARIMA, sm.tsa.statespace.ExponentialSmoothing, ETSModel]
+)
+@pytest.mark.parametrize("first", ["2000", "1600"])
+def test_dates_given_beside_the_data_label_the_run(data, model, first):
+    dates = pd.date_range(first, periods=60, freq="MS", unit="s")
+    assert list(sx.backtest(model(data.y.to_numpy()[:60], dates=dates), 58).losses().index) == list(
+        dates[58:]
+    )
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_what_cannot_be_carried_over_is_refused_by_name(data):
+    varying = set_later(lambda m: m.__setitem__("obs_intercept", data.x.to_numpy()[None]))
+    with pytest.raises(ValueError, match="time-varying 'obs_intercept'"):
+        sx.backtest(varying(data.y), -1)
+    with pytest.raises(ValueError, match="method="):
+        sx.backtest(sm.tsa.ARIMA(data.y, order=(1, 0, 0), trend="n").fit(method="burg"), -1)
+    with pytest.raises(ValueError, match="FixedVariance"):
+        sx.backtest(ConstantMean(data.y, volatility=FixedVariance(data.x)), -1)
+    with pytest.raises(ValueError, match="dates are out of order"):
+        sx.backtest(arch_model(data.y.set_axis(data.index.astype(str))[::-1]), -1)
+
+
+def test_a_run_that_can_make_no_forecast_stops_at_once(data, monkeypatch):
+    fits, fit = [], ETSAdapter.fit
+    monkeypatch.setattr(ETSAdapter, "fit", lambda *given: fits.append(1) or fit(*given))
+    with pytest.raises(ValueError, match="cannot filter through the missing value at time 1960Q3"):
+        sx.backtest(ETSModel(data.y.mask(data.index == "1960Q3")), 100, window="expanding")
+    assert len(fits) <= 5
+
+
+def test_a_missing_value_that_rolls_out_of_the_window_costs_only_its_origins(data):
+    with pytest.warns(ConvergenceWarning, match="missing value"):
+        run = sx.backtest(ETSModel(data.y.mask(data.index == "1959Q3")), -6)
+    assert list(run.frame["mean"].notna()) == [False] * 2 + [True] * 4

@@ -17,6 +17,8 @@ PANEL = Rules(several=True, panel=True)
 
 def read(formula, frame, rules=PANEL, **options):
     environment = {"np": np, "pd": pd} | options.pop("environment", {})
+    if "year" in frame and "groups" not in options:  # the sites as one long series
+        frame = frame.assign(t=range(len(frame)))
     return sample_from_formula(formula, frame, rules, environment=environment, **options)
 
 

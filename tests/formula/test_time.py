@@ -34,7 +34,7 @@ REGULAR = {
 def test_step_gap_and_future(step):
     times = REGULAR[step]
     sample = read(times[:17][::-1])
-    assert str(sample.timeline.clock) == step
+    assert str(sample.timeline.frequency) == step
     assert list(sample.timeline.periods) == list(range(17))
     assert list(future.forecasting(sample, 13).timeline.times) == list(times[17:])
     if step != "1 trading day":

@@ -42,12 +42,12 @@ def test_arma_meets_statsmodels_through_gaps(df):
     y[[20, 21, 90, 149]] = np.nan
     res = sx.MinimumMMD(y, process=sx.ARMA(2, 1, df)).filter(params)
     peer = ARIMA(y, order=(2, 0, 1), trend="n").filter(params)
-    assert_allclose(res.fittedvalues, peer.fittedvalues[np.isfinite(y)], atol=1e-8)
+    assert_allclose(res.fittedvalues, np.where(np.isnan(y), np.nan, peer.fittedvalues), atol=1e-8)
     ours, theirs = res.get_forecast(4, n_paths=40_000), peer.get_forecast(4)
     assert_allclose(ours.predicted_mean, theirs.predicted_mean)
     assert_allclose(ours.se_mean, theirs.se_mean, rtol=1e-8 if df is None else 0.02)
     if df is None:
-        assert res.predictive_logpdf.sum() == pytest.approx(peer.llf)
+        assert np.nansum(res.predictive_logpdf) == pytest.approx(peer.llf)
 
 
 def test_the_volatility_particles_meet_a_grid_filter():
@@ -69,9 +69,10 @@ def test_the_volatility_particles_meet_a_grid_filter():
             after.append(law @ variance)
         law = transition @ law
     res = sx.MinimumMMD(y, process=sx.StochasticVolatility()).filter(params)
-    assert res.predictive_logpdf.sum() == pytest.approx(loglike, abs=0.6)
-    assert np.abs(res.conditional_volatility / np.sqrt(before) - 1).mean() < 0.02
-    assert np.abs(res.filtered_volatility / np.sqrt(after) - 1).mean() < 0.02
+    seen = np.isfinite(y)
+    assert res.predictive_logpdf[seen].sum() == pytest.approx(loglike, abs=0.6)
+    assert np.abs(res.conditional_volatility[seen] / np.sqrt(before) - 1).mean() < 0.02
+    assert np.abs(res.filtered_volatility[seen] / np.sqrt(after) - 1).mean() < 0.02
     assert res.get_forecast().var_pred_mean[0] == pytest.approx(law @ variance, rel=0.05)
 
 

@@ -102,7 +102,7 @@ def test_equals_vgam_on_school_votes(shared_csv):
 def test_equals_vgam_on_german_health(shared_csv):
     terms = "doctor + hospital ~ lag(doctor) + lag(hospital) + female + age"
     res = sx.DynamicProbit.from_formula(
-        terms, shared_csv("german_health.csv"), groups="id", time="year", estimator="full"
+        terms, shared_csv("german_health.csv"), groups="id", time="year", freq=1, estimator="full"
     ).fit()
     doctor, hospital = (
         [-0.849116, 0.905547, 0.564804, 0.270650, 0.011102],

@@ -61,6 +61,8 @@ class Process(ABC):
     smooth: bool | None = None
     # Whether the past says nothing of the mean, so that the regression may hold lagged responses.
     _uncorrelated = False
+    # The mean run of periods between gaps below which its default features mislead.
+    _shortest_run = 0
 
     @property
     @abstractmethod

@@ -57,6 +57,7 @@ class GARCH(CompiledProcess):
     bounds = ((0.0, None), (0.0, 1.0), (0.0, 1.0))
     has_level = False
     _uncorrelated = True
+    _shortest_run = 25  # with runs of 10, 95% intervals cover about 65%
 
     def __post_init__(self) -> None:
         innovations.check_df(self.df)

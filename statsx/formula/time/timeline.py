@@ -13,10 +13,17 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 from statsx._tables import time_text
 from statsx._typing import IntArray
 from statsx._warnings import warn
-from statsx.formula.clock import Clock, infer_clock
+from statsx.formula.columns import one_spelling
+from statsx.formula.time.aliases import declared_frequency, read_frequency
+from statsx.formula.time.frequencies import Duration, Frequency, Numbers, Rows
+from statsx.formula.time.inference import infer_frequency
+from statsx.formula.time.observed import Observed
+from statsx.formula.time.packed import refuse_packed_dates
 
 MAX_SPAN_PER_TIME = 1_000
 """The timeline may span at most this many periods for each distinct time on it."""
+
+_MANY = 0.1  # of the rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,10 +33,11 @@ class Timeline:
     groups: IntArray  # positions in `group_labels`; all 0 for one path
     periods: IntArray
     times: pd.Index
-    clock: Clock
+    frequency: Frequency
     group_labels: pd.Index | None = None
     group_name: str | None = None
     time_name: str | None = None
+    date_order: str = ""  # of the parts of dates that came as text, such as "dmy"
 
     def __len__(self) -> int:
         return len(self.periods)
@@ -37,6 +45,20 @@ class Timeline:
     @property
     def is_panel(self) -> bool:
         return self.group_labels is not None
+
+    @property
+    def is_daily(self) -> bool:
+        """Whether the local date decides a time's period."""
+        return not isinstance(self.frequency, Duration | Observed)
+
+    def at(self, times: pd.Index, groups: IntArray) -> Timeline:
+        """Other rows, unsorted, at the same frequency."""
+        frequency, name = self.frequency.including(times), str(self.time_name)
+        if isinstance(frequency, Numbers) and len(self) < 400 and not self.gaps.any():
+            # Within one year, packed months look like a count.
+            refuse_packed_dates(self.times.append(times).unique().sort_values(), name)
+        periods = frequency.periods(times, name, groups)
+        return replace(self, groups=groups, periods=periods, times=times, frequency=frequency)
 
     def take(self, rows: IntArray) -> Timeline:
         return replace(
@@ -103,7 +125,7 @@ class Timeline:
             )
             raise ValueError(
                 f"times are repeated: {timeline.describe(int(repeated.argmax()) + 1)} occurs "
-                f"more than once (the time step is {self.clock}); {cure}"
+                f"more than once (the time step is {self.frequency}); {cure}"
             )
         return timeline, order
 
@@ -116,7 +138,9 @@ def code_groups(values: Any, name: str) -> tuple[IntArray, pd.Index]:
     except TypeError:
         codes, levels = pd.factorize(labels)
     if levels.dtype == object:
-        trimmed = pd.Index([str(level).strip() for level in levels])
+        if len(set(respelt := one_spelling(levels))) < len(levels):
+            return code_groups(respelt[codes], name)
+        trimmed = pd.Index([" ".join(str(level).split()) for level in levels])
         if trimmed.has_duplicates:
             twins = levels[trimmed == trimmed[trimmed.duplicated()][0]]
             raise ValueError(
@@ -126,48 +150,46 @@ def code_groups(values: Any, name: str) -> tuple[IntArray, pd.Index]:
     return codes.astype(np.int64), pd.Index(levels)
 
 
-def row_clock(
-    index: pd.Index, groups: IntArray, is_panel: bool
-) -> tuple[pd.Index, IntArray, Clock]:
-    """Times, periods and a clock for data without a time: the rows are consecutive."""
+def by_rows(index: pd.Index, groups: IntArray, is_panel: bool) -> Timeline:
+    """The timeline of data without a time: the rows are consecutive."""
+    periods = np.arange(len(index))
     if is_panel:
-        sizes, periods = np.bincount(groups), np.empty(len(groups), np.int64)
+        sizes = np.bincount(groups)
         firsts = np.repeat(np.cumsum(sizes) - sizes, sizes)
         periods[np.argsort(groups, kind="stable")] = np.arange(len(groups)) - firsts
-        return pd.Index(periods), periods, Clock("row")
-    periods = np.arange(len(index))
-    if index.dtype.kind == "i" and len(index) > 1:
+    elif index.dtype.kind == "i" and len(index) > 1:
         labels = index.to_numpy(dtype=np.int64)
         step = int(labels[1] - labels[0])
         if step > 0 and (np.diff(labels) == step).all():  # such as years: forecasts go on from it
-            return pd.Index(labels), periods, Clock("row", step)
-    return pd.Index(periods), periods, Clock("row")
+            return Timeline(groups, periods, pd.Index(labels), Rows(step))
+    return Timeline(groups, periods, pd.Index(periods), Rows())
 
 
-def time_clock(
-    times: pd.Index, name: str, freq: Any, clock: Clock | None
-) -> tuple[IntArray, Clock]:
-    """Periods and a clock for a time column, with the training `clock` for new data."""
-    if clock is not None:
-        clock = clock.including(times)
-        return clock.periods(times, name), clock
-    clock = infer_clock(times, name, freq)
-    periods = clock.periods(times, name)
-    _check_spacing(times, periods, clock, name, inferred=freq is None)
-    return periods, clock
+def by_times(times: pd.Index, groups: IntArray, name: str, freq: Any, declared: Any) -> Timeline:
+    """The unsorted timeline at `freq`, or else at the index's `declared` or the inferred one."""
+    distinct, frequency = times.unique().sort_values(), None
+    if freq is not None:
+        frequency = read_frequency(freq, distinct, name)
+    elif declared is not None and isinstance(times, pd.DatetimeIndex):
+        frequency = declared_frequency(declared, distinct)
+    elif times.dtype.kind in "if":
+        refuse_packed_dates(distinct, name)
+    frequency = frequency or infer_frequency(distinct)
+    timeline = Timeline(groups, frequency.periods(times, name, groups), times, frequency)
+    _check_widest_gap(timeline, name)
+    return timeline
 
 
-def _check_spacing(
-    times: pd.Index, periods: IntArray, clock: Clock, name: str, inferred: bool
-) -> None:
-    distinct, first = np.unique(periods, return_index=True)
+def _check_widest_gap(timeline: Timeline, name: str) -> None:
+    distinct, first = np.unique(timeline.periods, return_index=True)
     jumps = np.diff(distinct)
     if not len(jumps) or jumps.max() == 1:
         return
     widest, span = int(jumps.argmax()), int(jumps.sum())
+    before, after = timeline.times[first[widest : widest + 2]]
     gap = (
-        f"time {name!r} jumps from {times[first[widest]]} to {times[first[widest + 1]]}, "
-        f"which is {jumps[widest]:,} steps of {clock}"
+        f"time {name!r} jumps from {before} to {after}, which is {jumps[widest]:,} steps of "
+        f"{timeline.frequency}"
     )
     if span > MAX_SPAN_PER_TIME * len(distinct):
         raise ValueError(
@@ -177,10 +199,26 @@ def _check_spacing(
         )
     if jumps[widest] > max(span / 2, 20):
         warn(f"{gap} and most of the sample's span; is a time mistyped?", ValueWarning)
-    elif inferred and np.median(jumps) > 1:
-        warn(
-            f"the step of time {name!r} was inferred as {clock}, but most times lie further "
-            "apart, so they count as gaps; set the step with freq= ('observed' counts the times "
-            "as consecutive)",
-            ValueWarning,
-        )
+
+
+def warn_of_gaps(timeline: Timeline, lost: int, restarts: bool) -> None:
+    """If an inferred step makes many gaps: they `lost` rows their lags, or a filter `restarts`."""
+    runs, followers = np.diff(np.flatnonzero(timeline.gaps)), len(timeline) - len(timeline.starts)
+    broken = np.count_nonzero(timeline.gaps)
+    # Gaps that recur at one distance, as nights and weekends do, are not missing data.
+    recur = len(runs) > 3 and np.bincount(runs).max() > len(runs) / 2
+    if broken > followers / 2:
+        found = "most times lie further apart, so they count as gaps"
+    elif lost >= max(_MANY * len(timeline), 5):
+        found = f"{lost:,} of {len(timeline):,} rows are lost because a lag falls on a gap"
+    elif (recur or restarts) and broken >= max(_MANY * len(timeline), 5):
+        found = f"{broken:,} of {len(timeline):,} rows follow a gap"
+    else:
+        return
+    alias = timeline.frequency.alias
+    warn(
+        f"the step of time {timeline.time_name!r} was inferred as {timeline.frequency}, but "
+        f"{found}; set the step with freq= ('observed' counts the times as consecutive"
+        + (")" if alias is None else f", and {alias!r} keeps these gaps)"),
+        ValueWarning,
+    )

@@ -1,0 +1,59 @@
+"""The names under which classes are saved. A class may move or be renamed; its tag never does."""
+
+import sys
+
+from statsx._tables import Grid
+from statsx.base.estimate import Estimate, Problem
+from statsx.base.serialization.user_code import Stored
+from statsx.base.summary import Report, Section
+from statsx.formula import coding, columns, design, evaluate, namespace, nodes, sample, table
+from statsx.formula.time import frequencies, observed, timeline, working_days
+
+RECORDS: dict[str, type] = {
+    "block": coding.Block,
+    "categories": evaluate.Categories,
+    "column": columns.Column,
+    "design": design.Design,
+    "estimate": Estimate,
+    "expression": nodes.Expression,
+    "factor": nodes.Factor,
+    "frequency.business-days": working_days.BusinessDays,
+    "frequency.days": frequencies.Days,
+    "frequency.duration": frequencies.Duration,
+    "frequency.months": frequencies.Months,
+    "frequency.numbers": frequencies.Numbers,
+    "frequency.observed": observed.Observed,
+    "frequency.offset": frequencies.Offset,
+    "frequency.parts-of-months": frequencies.PartsOfMonths,
+    "frequency.periods": frequencies.Periods,
+    "frequency.rows": frequencies.Rows,
+    "frequency.trading-days": working_days.TradingDays,
+    "grid": Grid,
+    "lag": nodes.Lag,
+    "namespace": namespace.Namespace,
+    "part": coding.Part,
+    "problem": Problem,
+    "report": Report,
+    "row-counts": sample.RowCounts,
+    "rules": design.Rules,
+    "sample": sample.Sample,
+    "section": Section,
+    "specification": design.Specification,
+    "stored": Stored,
+    "table": table.Table,
+    "timeline": timeline.Timeline,
+    "transforms": evaluate.Transforms,
+    "trend": nodes.Trend,
+    "variable": nodes.Variable,
+}
+_TAGS = {cls: tag for tag, cls in RECORDS.items()}
+
+
+def tag_of(cls: type) -> str | None:
+    """A public class goes by its public name, which every release keeps."""
+    is_public = getattr(sys.modules["statsx"], cls.__name__, None) is cls
+    return cls.__name__ if is_public else _TAGS.get(cls)
+
+
+def class_of(tag: str) -> type:
+    return RECORDS.get(tag) or getattr(sys.modules["statsx"], tag)

@@ -1,0 +1,63 @@
+"""The functions that every formula has: patsy's, and R's poly()."""
+
+from __future__ import annotations
+
+import ast
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import patsy
+import patsy.builtins
+
+from statsx._typing import Array
+
+
+class _Polynomials:
+    """Powers of x from 1 to `degree`, orthonormal on the training rows unless they are `raw`."""
+
+    def memorize_chunk(self, x: Any, degree: int = 1, raw: bool = False) -> None:
+        x = np.asarray(x, dtype=float)
+        if not 0 < degree < (distinct := len(np.unique(x))):
+            raise ValueError(f"the degree must be from 1 to {distinct - 1}, one below the values")
+        # p[k + 1] = ((x - centre[k]) p[k] - size[k] p[k - 1]) / size[k + 1]
+        self._first = 1 / np.sqrt(len(x))
+        self._centres: list[float] = []
+        self._sizes = [0.0]
+        before, current = np.zeros_like(x), np.full_like(x, self._first)
+        for _ in range(degree):
+            self._centres.append(x @ current**2)
+            following = (x - self._centres[-1]) * current - self._sizes[-1] * before
+            self._sizes.append(float(np.linalg.norm(following)))
+            before, current = current, following / self._sizes[-1]
+
+    def memorize_finish(self) -> None:
+        pass
+
+    def transform(self, x: Any, degree: int = 1, raw: bool = False) -> Array:
+        x = np.asarray(x, dtype=float)
+        if raw:
+            return x[:, None] ** np.arange(1, degree + 1)
+        columns = [np.zeros_like(x), np.full_like(x, self._first)]
+        for centre, size, next_size in zip(
+            self._centres, self._sizes, self._sizes[1:], strict=False
+        ):
+            columns.append(((x - centre) * columns[-1] - size * columns[-2]) / next_size)
+        return np.column_stack(columns[2:])
+
+
+BUILTINS = {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__} | {
+    "poly": patsy.stateful_transform(_Polynomials)
+}
+
+
+def is_stateful(function: Any) -> bool:
+    """Whether a function learns from the training rows, as center() does."""
+    return hasattr(function, "__patsy_stateful_transform__")
+
+
+def resolve(tree: ast.expr, scope: Mapping[str, Any]) -> Any:
+    """The object that a plain or dotted name stands for; None for any other code."""
+    if isinstance(tree, ast.Attribute):
+        return getattr(resolve(tree.value, scope), tree.attr, None)
+    return scope[tree.id] if isinstance(tree, ast.Name) and tree.id in scope else None

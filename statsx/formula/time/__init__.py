@@ -1,0 +1,1 @@
+"""From a time column to whole periods: reading it, finding its frequency, and its order."""
