@@ -1,6 +1,7 @@
 """Score-driven location, minimum-MMD and dynamic multivariate probit models for statsmodels."""
 
 from statsx import _ext  # noqa: F401  (first, so that an unbuilt checkout says how to build it)
+from statsx.base import table_makers  # noqa: F401
 from statsx.base.bootstrap import Bootstrap
 from statsx.base.saving import load
 from statsx.forecast.accuracy import DieboldMariano, diebold_mariano

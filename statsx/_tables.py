@@ -1,11 +1,14 @@
-"""Tables of text, shown in statsmodels' look as text, HTML or LaTeX."""
+"""Tables of text, shown in statsmodels' look as text, HTML, LaTeX or CSV."""
 
+import csv
 import html
+import io
 import math
 import re
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
@@ -60,11 +63,11 @@ def _latex(text: str) -> str:
 
 
 class Tables(Summary):
-    """A statsmodels Summary whose names are escaped in HTML and LaTeX."""
+    """A statsmodels Summary whose names are escaped in every format."""
 
     def __init__(self, title: str, grids: Sequence[Grid], notes: Sequence[str] = ()) -> None:
         super().__init__()
-        self._title, self._grids = title, grids
+        self._title = title
         widths = [_column_widths(grid) for grid in grids]
         alike = [each for grid, each in zip(grids, widths, strict=True) if grid.header]
         for each in alike:  # tables of the same shape share their columns
@@ -87,28 +90,64 @@ class Tables(Summary):
         return self.as_text()
 
     def as_html(self) -> str:
-        parts = []
-        for position, grid in enumerate(self._grids):
-            parts.append('<table class="simpletable">')
-            if position == 0:
-                parts.append(f"<caption>{html.escape(self._title)}</caption>")
-            for line in grid.lines:
-                tags = ["th" if line is grid.header or a == "l" else "td" for a in grid.aligns]
-                cells = (f"<{t}>{html.escape(c)}</{t}>" for t, c in zip(tags, line, strict=True))
-                parts.append(f"<tr>{''.join(cells)}</tr>")
-            parts.append("</table>")
-        return "\n".join(parts + [f"<p>{html.escape(note)}</p>" for note in self._notes])
+        """The tables and notes as HTML."""
+        notes = [f"<p>{html.escape(note)}</p>" for note in self._notes]
+        return "\n".join([table.as_html() for table in self.tables] + notes)
+
+    def as_csv(self) -> str:
+        """The tables and notes as comma-separated values."""
+        notes = [_csv([note] for note in self._notes)] * bool(self._notes)
+        return "\n".join([table.as_csv() for table in self.tables] + notes)
 
     def as_latex(self) -> str:
         """The tables in booktabs style."""
         parts = [r"\begin{center}", rf"\textbf{{{_latex(self._title)}}}", ""]
-        for grid in self._grids:
-            lines = [" & ".join(map(_latex, line)) + r" \\" for line in grid.lines]
-            if grid.header:
-                lines.insert(1, r"\midrule")
-            parts += [rf"\begin{{tabular}}{{{grid.aligns}}}", r"\toprule", *lines]
-            parts += [r"\bottomrule", r"\end{tabular}", ""]
+        for table in self.tables:
+            parts += [table.as_latex_tabular(center=False), ""]
         return "\n".join([*parts, r"\end{center}", *(f"\n{_latex(n)}" for n in self._notes)])
+
+
+class _Table(SimpleTable):
+    """One table, which quotes and escapes its cells as each format needs."""
+
+    def _lines(self) -> list[list[str]]:
+        return [[str(cell.data).strip() for cell in row] for row in self]
+
+    @property
+    def _aligns(self) -> str:
+        return self.output_formats["txt"]["data_aligns"].ljust(len(self[0]), "r")
+
+    def as_csv(self, **look: Any) -> str:
+        return _csv([[self.title]] * bool(self.title) + self._lines())
+
+    def as_html(self, **look: Any) -> str:
+        parts = ['<table class="simpletable">']
+        parts += [f"<caption>{html.escape(self.title)}</caption>"] if self.title else []
+        for row, line in zip(self, self._lines(), strict=True):
+            tags = ["th" if row.datatype == "header" or a == "l" else "td" for a in self._aligns]
+            cells = (f"<{t}>{html.escape(c)}</{t}>" for t, c in zip(tags, line, strict=True))
+            parts.append(f"<tr>{''.join(cells)}</tr>")
+        return "\n".join([*parts, "</table>"])
+
+    def as_latex_tabular(self, center: bool = True, **look: Any) -> str:
+        lines = [" & ".join(map(_latex, line)) + r" \\" for line in self._lines()]
+        if self[0].datatype == "header":
+            lines.insert(1, r"\midrule")
+        lines = [rf"\begin{{tabular}}{{{self._aligns}}}", r"\toprule", *lines]
+        lines += [r"\bottomrule", r"\end{tabular}"]
+        return "\n".join([r"\begin{center}", *lines, r"\end{center}"] if center else lines)
+
+
+def _csv(lines: Iterable[Sequence[str]]) -> str:
+    """A spreadsheet would run text that begins with = + - or @, so that gets an apostrophe."""
+
+    def inert(cell: str) -> str:
+        is_number = re.fullmatch(r"[-+]?[\d.]+(e[-+]?\d+)?", cell)
+        return "'" + cell if cell.lstrip().startswith(tuple("=+-@")) and not is_number else cell
+
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(inert, line) for line in lines)
+    return text.getvalue()
 
 
 def _column_widths(grid: Grid) -> list[int]:
@@ -132,4 +171,4 @@ def _simple_table(grid: Grid, widths: list[int], total: int, title: str | None) 
         "table_dec_above": "=", "table_dec_below": "=", "header_dec_below": "-",
     }  # fmt: skip
     header = grid.header and [grid.header[0].ljust(widths[0]), *grid.header[1:]]
-    return SimpleTable(rows, header, title=title, txt_fmt=look)
+    return _Table(rows, header, title=title, txt_fmt=look)
