@@ -14,7 +14,7 @@ import statsx as sx
 from benchmarks.harness import Task
 from benchmarks.location import PARAMS, WINDOW, prices
 from statsx._ext import ghk, runtime, score_filter, simulators
-from statsx.mmd.kernels import Kernel
+from statsx.mmd.criterion.kernels import Kernel
 
 
 def kernels() -> dict[str, tuple[Task, int, int]]:

@@ -18,7 +18,7 @@ from statsx._checks import check_flag, check_probability, suggest
 from statsx._typing import Array, Labelled
 from statsx.base.estimate import Estimate
 from statsx.base.summary import reference_law
-from statsx.formula.coding import Block
+from statsx.formula.terms.contrasts import Block
 
 if TYPE_CHECKING:
     from statsx.base.model import Model

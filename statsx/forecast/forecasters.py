@@ -14,8 +14,8 @@ from statsx.forecast.forecasts import BinaryForecast
 from statsx.forecast.laws import Law
 from statsx.forecast.scores import score_binary, score_law
 from statsx.formula import Sample, future
-from statsx.formula.nodes import Expression, walk
-from statsx.formula.statistics import warn_of_statistics
+from statsx.formula.other_rows.statistics import warn_of_statistics
+from statsx.formula.terms.expression_tree import Expression, walk
 from statsx.formula.time.timeline import Timeline
 
 

@@ -12,15 +12,15 @@ import pandas as pd
 
 from statsx._checks import check_integer
 from statsx._typing import Array, BoolArray, IntArray, Labelled
-from statsx.formula.coding import MAX_COLUMNS, Block, Part, learn_blocks
-from statsx.formula.columns import GAP, MISSING, START, Column
-from statsx.formula.conversion import as_binary, as_numbers
-from statsx.formula.design import Design, Specification
-from statsx.formula.evaluate import Evaluator, Transforms
-from statsx.formula.frames import aligned, find_column
-from statsx.formula.nodes import Factor, Lag, Variable, walk
-from statsx.formula.rank import check_rank
-from statsx.formula.table import Table
+from statsx.formula.data.columns import GAP, MISSING, START, Column
+from statsx.formula.data.conversion import as_binary, as_numbers
+from statsx.formula.data.frames import aligned, find_column
+from statsx.formula.data.table import Table
+from statsx.formula.terms.contrasts import MAX_COLUMNS, Block, Part, learn_blocks
+from statsx.formula.terms.design import Design, Specification
+from statsx.formula.terms.evaluation import Evaluator, Transforms
+from statsx.formula.terms.expression_tree import Factor, Lag, Variable, walk
+from statsx.formula.terms.rank import check_rank
 from statsx.formula.time.timeline import Timeline, warn_of_gaps
 
 

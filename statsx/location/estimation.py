@@ -10,13 +10,13 @@ import numpy as np
 from statsx._typing import Array, BoolArray
 from statsx.base.covariance import Covariance, inverse_information
 from statsx.base.estimate import Estimate, Problem
-from statsx.formula.rank import check_rank
+from statsx.base.jacobian import with_jacobian
+from statsx.formula.terms.rank import check_rank
 from statsx.location import search, starts
-from statsx.location.coordinates import Coordinates
 from statsx.location.distributions import NormalMixture
-from statsx.location.jacobian import with_jacobian
+from statsx.location.filter import System
 from statsx.location.likelihood import Likelihood
-from statsx.location.system import System
+from statsx.location.transforms import Coordinates
 
 MAX_STARTS = 5_000
 """The most starts of one search."""

@@ -7,7 +7,7 @@ import numpy as np
 from statsx._ext import score_filter
 from statsx._typing import Array
 from statsx.location.distributions.base import Local
-from statsx.location.system import System
+from statsx.location.filter import System
 
 
 class Likelihood:

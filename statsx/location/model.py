@@ -16,11 +16,11 @@ from statsx.base.estimate import Estimate
 from statsx.base.model import LikelihoodBase
 from statsx.formula import Rules, sample_from_arrays
 from statsx.location import estimation, selection, simulation
-from statsx.location.coordinates import Coordinates
 from statsx.location.distributions import Distribution, NormalMixture
+from statsx.location.filter import System
 from statsx.location.likelihood import Likelihood
 from statsx.location.results import ScoreDrivenLocationResults
-from statsx.location.system import System
+from statsx.location.transforms import Coordinates
 
 _RULES = Rules(absorbs_intercept=True)
 _TWO_NORMALS = NormalMixture(2)

@@ -13,9 +13,9 @@ from statsmodels.tsa.stattools import acf
 
 from statsx._tables import Grid, number
 from statsx._typing import Array
+from statsx.base.jacobian import with_jacobian
 from statsx.base.summary import Report, Section, delta_method_errors
 from statsx.location.distributions import StudentT
-from statsx.location.jacobian import with_jacobian
 
 if TYPE_CHECKING:
     from statsx.location.results import ScoreDrivenLocationResults

@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from statsx._typing import Array, BoolArray, IntArray
-from statsx.base.climb import Summits, climb
-from statsx.base.optimize import Derivatives, maximize
+from statsx.base.optimize.multistart_bfgs import Summits, climb
+from statsx.base.optimize.newton import Derivatives, maximize
 from statsx.location import starts
-from statsx.location.coordinates import Coordinates
 from statsx.location.distributions import NormalMixture
+from statsx.location.filter import System
 from statsx.location.likelihood import Likelihood
-from statsx.location.system import System
+from statsx.location.transforms import Coordinates
 
 SEARCHED_PERIODS = 20_000
 """In a longer series the starts climb on this many periods, and only the best on all of them."""

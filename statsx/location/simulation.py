@@ -15,7 +15,7 @@ from statsx._ext import score_filter
 from statsx._typing import Array, Labelled
 from statsx.forecast.forecasts import Forecast
 from statsx.formula import Sample, Scenario, future
-from statsx.location.system import Parts, Path, System
+from statsx.location.filter import Parts, Path, System
 
 
 def _autoregression(first: float, phi: float, inputs: Array) -> Array:

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.stats import qmc
 
 from statsx._typing import Array
-from statsx.location.coordinates import Coordinates
 from statsx.location.distributions import NormalMixture
 from statsx.location.distributions.mixture import MAX_COMPONENTS
-from statsx.location.system import System
+from statsx.location.filter import System
+from statsx.location.transforms import Coordinates
 
 DIMENSIONS = 3 + 3 * MAX_COMPONENTS
 

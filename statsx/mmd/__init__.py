@@ -1,11 +1,11 @@
 """Minimum maximum mean discrepancy: fit any process that can be simulated."""
 
-from statsx.mmd.goodness import GoodnessOfFit
-from statsx.mmd.kernels import mmd_squared
+from statsx.mmd.criterion.kernels import mmd_squared
+from statsx.mmd.inference.goodness_of_fit import GoodnessOfFit
+from statsx.mmd.inference.held_out import LagSelection
 from statsx.mmd.model import MinimumMMD
 from statsx.mmd.processes import ARMA, GARCH, NonlinearMA, Process, Ricker, StochasticVolatility
 from statsx.mmd.results import MinimumMMDResults
-from statsx.mmd.selection import LagSelection
 
 __all__ = [
     "ARMA",

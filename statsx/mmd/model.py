@@ -12,13 +12,15 @@ from statsx.base.covariance import Covariance
 from statsx.base.estimate import Estimate
 from statsx.base.model import Model
 from statsx.formula import Rules, sample_from_arrays
-from statsx.mmd import estimation, paths, selection
-from statsx.mmd.mean import Mean, regression_mean
-from statsx.mmd.options import Lags, checked_process, read_settings
+from statsx.mmd.criterion.setup import MIN_POINTS, Task
+from statsx.mmd.estimation import estimator as estimation
+from statsx.mmd.estimation.adagrad import ADAGRAD_RATE
+from statsx.mmd.estimation.mean import Mean, regression_mean
+from statsx.mmd.estimation.options import Lags, checked_process, read_settings
+from statsx.mmd.inference import held_out as selection
+from statsx.mmd.prediction import paths
 from statsx.mmd.processes import Process
 from statsx.mmd.results import MinimumMMDResults
-from statsx.mmd.solvers import ADAGRAD_RATE
-from statsx.mmd.task import MIN_POINTS, Task
 
 
 class MinimumMMD(Model):

@@ -11,7 +11,7 @@ from statsmodels.tsa.stattools import acf
 from statsx._checks import check_choice
 from statsx._plotting import get_figure, time_axis
 from statsx._typing import Array, IntArray, Seed
-from statsx.mmd import paths
+from statsx.mmd.prediction import paths
 
 if TYPE_CHECKING:
     from statsx.mmd.results import MinimumMMDResults

@@ -14,12 +14,17 @@ from statsx._typing import Array, Labelled, Seed
 from statsx.base.results import Results
 from statsx.base.summary import Report
 from statsx.formula import Sample, Scenario, future
-from statsx.mmd import estimation, goodness, paths, plots, profiles, report, selection
-from statsx.mmd.filtering import Filtered
-from statsx.mmd.options import Lags
-from statsx.mmd.search import Search, is_smooth
-from statsx.mmd.simulation import stationary_paths
-from statsx.mmd.solvers import Solution
+from statsx.mmd import plots, report
+from statsx.mmd.criterion.simulation import stationary_paths
+from statsx.mmd.estimation import estimator as estimation
+from statsx.mmd.estimation.adagrad import Solution
+from statsx.mmd.estimation.options import Lags
+from statsx.mmd.estimation.search import Search, is_smooth
+from statsx.mmd.inference import goodness_of_fit as goodness
+from statsx.mmd.inference import held_out as selection
+from statsx.mmd.inference import profiles
+from statsx.mmd.prediction import paths
+from statsx.mmd.prediction.filters import Filtered
 
 if TYPE_CHECKING:
     from statsx.mmd.model import MinimumMMD

@@ -19,8 +19,8 @@ from statsx._checks import check_size
 from statsx._typing import Array
 from statsx.formula import Scenario
 from statsx.probit.correlation import usable
+from statsx.probit.equations import System
 from statsx.probit.orthants import orthants
-from statsx.probit.system import System
 
 BURN_IN = 300
 """The steps after which a large chain counts as stationary."""

@@ -13,8 +13,8 @@ from statsx._tables import Grid, Tables
 from statsx._typing import Array
 from statsx.base.summary import Section, delta_method_errors
 from statsx.formula import Sample
-from statsx.formula.counterfactual import changes
-from statsx.probit.system import System
+from statsx.formula.other_rows.counterfactual import changes
+from statsx.probit.equations import System
 
 
 @dataclass(frozen=True, eq=False, repr=False)

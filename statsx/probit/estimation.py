@@ -11,17 +11,18 @@ import numpy as np
 from scipy.sparse.linalg import spsolve
 
 from statsx._typing import Array, BoolArray
-from statsx.base.climb import climb
 from statsx.base.covariance import Covariance, inverse_information
 from statsx.base.estimate import Estimate, Problem
-from statsx.base.optimize import Derivatives
+from statsx.base.optimize.multistart_bfgs import climb
+from statsx.base.optimize.newton import Derivatives
 from statsx.formula import Sample
-from statsx.probit import full, pairwise, separation, two_step
+from statsx.probit import separation
 from statsx.probit.correlation import SMALLEST_EIGENVALUE, repaired
-from statsx.probit.criteria import Terms
+from statsx.probit.equations import MAX_RHO, System
+from statsx.probit.estimators import full, pairwise, two_step
+from statsx.probit.estimators.terms import Terms
+from statsx.probit.estimators.two_step import Solution
 from statsx.probit.restrictions import Restrictions
-from statsx.probit.system import MAX_RHO, System
-from statsx.probit.two_step import Solution
 
 _DENSE_UP_TO = 100  # parameters
 

@@ -15,12 +15,13 @@ from statsx.base.estimate import Estimate
 from statsx.base.inference import read_constraints
 from statsx.base.model import LikelihoodBase
 from statsx.formula import Rules, sample_from_arrays
-from statsx.probit import full, selection, simulation
-from statsx.probit.criteria import Terms
+from statsx.probit import selection, simulation
+from statsx.probit.equations import System
 from statsx.probit.estimation import Estimator, Fit
+from statsx.probit.estimators import full
+from statsx.probit.estimators.terms import Terms
 from statsx.probit.restrictions import Restrictions
 from statsx.probit.results import DynamicProbitResults
-from statsx.probit.system import System
 
 MAX_PARAMETERS = 10_000
 """The most parameters of one model: their covariance matrix then takes 0.8 GB."""

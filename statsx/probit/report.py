@@ -9,7 +9,7 @@ import numpy as np
 from statsx._typing import Array
 from statsx.base.summary import Report
 from statsx.formula import Sample
-from statsx.probit.system import System
+from statsx.probit.equations import System
 
 if TYPE_CHECKING:
     from statsx.probit.results import DynamicProbitResults

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.linalg
 
 from statsx._typing import Array, BoolArray
-from statsx.base.optimize import Derivatives, Optimum, maximize
+from statsx.base.optimize.newton import Derivatives, Optimum, maximize
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,10 +16,11 @@ from statsx.base.results import LikelihoodResults
 from statsx.base.summary import Report
 from statsx.forecast.scores import score_binary
 from statsx.formula import Sample, Scenario, future, newdata
-from statsx.probit import effects, full, plots, prediction, report, simulation
+from statsx.probit import effects, plots, prediction, report, simulation
 from statsx.probit.chain import Chain
 from statsx.probit.correlation import usable
-from statsx.probit.criteria import margin
+from statsx.probit.estimators import full
+from statsx.probit.estimators.terms import margin
 from statsx.probit.orthants import orthants
 
 if TYPE_CHECKING:

@@ -11,8 +11,8 @@ import pandas as pd
 from statsx._checks import check_choice, check_integer
 from statsx._parallel import parallel_map
 from statsx.base.results import CRITERIA, plot_criteria
+from statsx.formula.parsing.factors import MAX_LAGS
 from statsx.formula.sample import with_response_lags
-from statsx.formula.syntax import MAX_LAGS
 from statsx.probit.results import DynamicProbitResults
 
 if TYPE_CHECKING:

@@ -15,8 +15,8 @@ from statsx._typing import Array, BoolArray, Labelled
 from statsx.forecast.forecasts import BinaryForecast
 from statsx.formula import Sample, Scenario, future
 from statsx.probit.chain import Chain, prevalence
+from statsx.probit.equations import System
 from statsx.probit.orthants import orthants
-from statsx.probit.system import System
 
 MAX_ROWS = 2_000
 """Impulse responses and prevalence average over at most this many evenly spaced rows."""

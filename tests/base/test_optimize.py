@@ -4,7 +4,7 @@ import numpy as np
 from numpy.testing import assert_allclose
 from scipy.optimize import rosen, rosen_der, rosen_hess
 
-from statsx.base.optimize import maximize
+from statsx.base.optimize.newton import maximize
 
 
 def valley(x):

@@ -8,8 +8,8 @@ from statsmodels.tools.numdiff import approx_fprime
 
 import statsx as sx
 from statsx._ext import cpu, score_filter
-from statsx.location.coordinates import Coordinates
-from statsx.location.jacobian import with_jacobian
+from statsx.base.jacobian import with_jacobian
+from statsx.location.transforms import Coordinates
 from tests.location import twin
 
 RNG = np.random.default_rng(0)

@@ -14,7 +14,7 @@ import numpy as np
 from statsx.base.serialization import pandas_objects
 from statsx.base.serialization.tags import class_of, tag_of
 from statsx.base.serialization.user_code import Stored
-from statsx.formula.namespace import Namespace
+from statsx.formula.terms.namespace import Namespace
 
 _COLLECTIONS = {"tuple": tuple, "frozenset": frozenset, "set": set}
 _SCALARS = (bool, int, float, str, type(None))

@@ -8,6 +8,9 @@ from typing import Any
 _MOVED = {
     "statsx.formula.clock": {"Clock": "types:SimpleNamespace"},  # unused by a finished forecast
     "statsx.formula.codec": {"decode": "statsx.base.state:restore_format_1"},
+    "statsx.mmd.goodness": {"GoodnessOfFit": "statsx:GoodnessOfFit"},
+    "statsx.mmd.kernels": {"mmd_squared": "statsx:mmd_squared"},
+    "statsx.mmd.selection": {"LagSelection": "statsx:LagSelection"},
     "statsx.formula.timeline": {"Timeline": "statsx.formula.time.timeline:Timeline"},
 }
 

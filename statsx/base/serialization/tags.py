@@ -6,7 +6,12 @@ from statsx._tables import Grid
 from statsx.base.estimate import Estimate, Problem
 from statsx.base.serialization.user_code import Stored
 from statsx.base.summary import Report, Section
-from statsx.formula import coding, columns, design, evaluate, namespace, nodes, sample, table
+from statsx.formula import sample
+from statsx.formula.data import columns, table
+from statsx.formula.terms import contrasts as coding
+from statsx.formula.terms import design, namespace
+from statsx.formula.terms import evaluation as evaluate
+from statsx.formula.terms import expression_tree as nodes
 from statsx.formula.time import frequencies, observed, timeline, working_days
 
 RECORDS: dict[str, type] = {

@@ -12,7 +12,7 @@ from typing import Any
 
 import cloudpickle
 
-from statsx.formula.namespace import Deferred
+from statsx.formula.terms.namespace import Deferred
 
 _PYTHON = "{}.{}".format(*sys.version_info)
 

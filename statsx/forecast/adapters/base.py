@@ -12,7 +12,7 @@ import pandas as pd
 from statsx._typing import Array
 from statsx.forecast.forecasters import Fit, Forecaster, Request, Scored, score_laws
 from statsx.forecast.laws import Law
-from statsx.formula.table import read_table
+from statsx.formula.data.table import read_table
 from statsx.formula.time.order import time_in_index
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from statsx.formula.columns import Column, read_column, stamps
+from statsx.formula.data.columns import Column, read_column, stamps
 
 _OFFSET = re.compile(
     r"^(.*\d:\d\d(?::\d\d(?:\.\d+)?)?(?:\s*[AP]M)?)\s*(?:UTC|GMT)?(Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)$"

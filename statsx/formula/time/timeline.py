@@ -13,7 +13,7 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 from statsx._tables import time_text
 from statsx._typing import IntArray
 from statsx._warnings import warn
-from statsx.formula.columns import one_spelling
+from statsx.formula.data.columns import one_spelling
 from statsx.formula.time.aliases import declared_frequency, read_frequency
 from statsx.formula.time.frequencies import Duration, Frequency, Numbers, Rows
 from statsx.formula.time.inference import infer_frequency

@@ -10,10 +10,10 @@ from scipy import special
 
 from statsx._checks import check_flag, check_integer
 from statsx._typing import Array, BoolArray
+from statsx.base.jacobian import with_jacobian
 from statsx.forecast.laws import Law, NormalLaw, log_mixture
 from statsx.location.distributions.base import Curvature, Distribution, Local
 from statsx.location.distributions.mixture_derivatives import Components, MixtureAt, Shares
-from statsx.location.jacobian import with_jacobian
 
 MAX_COMPONENTS = 10
 """The most components of a mixture."""

@@ -11,10 +11,10 @@ from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
 
 from statsx._ext import pilot_filters, simulators
 from statsx._typing import Array, IntArray
-from statsx.mmd import innovations
-from statsx.mmd.coordinates import ATANH_LIMIT, LOG_RANGE, Coordinates
-from statsx.mmd.features import Features, PilotScores
-from statsx.mmd.filtering import Filter, Filtered, Outlook
+from statsx.base.transforms import ATANH_LIMIT, LOG_RANGE, Coordinates
+from statsx.mmd.criterion.features import Features, PilotScores
+from statsx.mmd.prediction.filters import Filter, Filtered, Outlook
+from statsx.mmd.processes import innovations
 from statsx.mmd.processes.base import CompiledProcess, forgetting_time
 from statsx.mmd.processes.polynomials import damped, from_partial, largest_root, to_partial
 from statsx.mmd.robust import spread

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from statsx._typing import Array, IntArray, Seed
-from statsx.mmd.coordinates import Coordinates, from_bounds
-from statsx.mmd.features import Features, SquashedWindow
-from statsx.mmd.filtering import Filter
+from statsx.base.transforms import Coordinates, from_bounds
+from statsx.mmd.criterion.features import Features, SquashedWindow
+from statsx.mmd.prediction.filters import Filter
 
 #: The longest burn-in that a built-in process asks for.
 MAX_BURN_IN = 3000
@@ -117,7 +117,7 @@ class Process(ABC):
         >>> sx.GARCH().sample([0.05, 0.1, 0.85], 1000, rng=0).shape
         (1000,)
         """
-        from statsx.mmd.simulation import stationary_paths
+        from statsx.mmd.criterion.simulation import stationary_paths
 
         paths = stationary_paths(self, self._checked(params), nobs, 1, np.random.default_rng(rng))
         return paths[:, 0, 0] if paths.shape[2] == 1 else paths[:, 0]
@@ -185,7 +185,7 @@ class Process(ABC):
 
     def _units(self, start: Array) -> Array:
         """For each unbounded parameter, a change that moves the paths by about their spread."""
-        from statsx.mmd.simulation import sensitivity_units
+        from statsx.mmd.criterion.simulation import sensitivity_units
 
         return sensitivity_units(self, start, np.flatnonzero(np.isinf(self._limits()).all(axis=1)))
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from statsx._ext import pilot_filters, simulators
 from statsx._typing import Array, IntArray
-from statsx.mmd import innovations
-from statsx.mmd.coordinates import LOG_RANGE, Coordinates
-from statsx.mmd.features import Features, PilotScores
-from statsx.mmd.filtering import Filter, Filtered, Outlook
+from statsx.base.transforms import LOG_RANGE, Coordinates
+from statsx.mmd.criterion.features import Features, PilotScores
+from statsx.mmd.prediction.filters import Filter, Filtered, Outlook
+from statsx.mmd.processes import innovations
 from statsx.mmd.processes.base import CompiledProcess, forgetting_time
 from statsx.mmd.robust import spread
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from statsx._ext import simulators
 from statsx._typing import Array, IntArray
-from statsx.mmd import innovations
-from statsx.mmd.features import Features, SquashedWindow
-from statsx.mmd.filtering import Filter
-from statsx.mmd.particles import ParticleFilter
+from statsx.mmd.criterion.features import Features, SquashedWindow
+from statsx.mmd.prediction.filters import Filter
+from statsx.mmd.prediction.particles import ParticleFilter
+from statsx.mmd.processes import innovations
 from statsx.mmd.processes.base import CompiledProcess
 
 _JITTER = 0.05

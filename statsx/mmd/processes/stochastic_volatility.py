@@ -8,11 +8,11 @@ import numpy as np
 
 from statsx._ext import pilot_filters, simulators
 from statsx._typing import Array, IntArray
-from statsx.mmd import innovations
-from statsx.mmd.coordinates import ATANH_LIMIT, LOG_RANGE, Coordinates
-from statsx.mmd.features import Features, PilotScores
-from statsx.mmd.filtering import Filter
-from statsx.mmd.particles import ParticleFilter
+from statsx.base.transforms import ATANH_LIMIT, LOG_RANGE, Coordinates
+from statsx.mmd.criterion.features import Features, PilotScores
+from statsx.mmd.prediction.filters import Filter
+from statsx.mmd.prediction.particles import ParticleFilter
+from statsx.mmd.processes import innovations
 from statsx.mmd.processes.base import CompiledProcess, forgetting_time
 from statsx.mmd.robust import spread
 

@@ -1,0 +1,1 @@
+"""After the fit: new data, future periods and changed inputs, coded as the sample was."""

@@ -1,0 +1,1 @@
+"""From a series and simulated paths to the squared MMD between their points."""

@@ -1,0 +1,145 @@
+"""Where mean embeddings are compared: the kernel's whole space, or a weighted part of it.
+
+A law is a sample of points, or a centred normal law in the exact scheme. A contrast is a row of
+weights on a list of laws, and stands for that combination of their embeddings: (1, -1) on the
+model and the data is the function whose norm is the MMD.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from statsx._typing import Array
+from statsx.mmd.criterion.kernels import Kernel
+
+
+@dataclass(frozen=True)
+class NormalPoints:
+    """A centred normal law, whose embedding under the Gaussian kernel has a closed form."""
+
+    covariance: Array
+
+    def embedding(self, bandwidth: float, points: Array) -> Array:
+        """E k(Y, y) = det(S)^(-1/2) exp(-y' S^(-1) y / (2 b²)), with S = I + covariance / b²."""
+        values, vectors = np.linalg.eigh(self.covariance / bandwidth**2)
+        squares = (points @ vectors / bandwidth) ** 2 @ (1 / (1 + values))
+        return np.exp(-0.5 * (squares + np.log1p(values).sum()))
+
+    def product(self, bandwidth: float, other: NormalPoints) -> float:
+        """E k(Y, Y'), which is the embedding of Y - Y' at zero."""
+        difference = NormalPoints(self.covariance + other.covariance)
+        return float(difference.embedding(bandwidth, np.zeros((1, len(self.covariance))))[0])
+
+
+Law = Array | NormalPoints
+
+
+def embedding(kernel: Kernel, law: Law, points: Array) -> Array:
+    """The mean embedding of a law at each point."""
+    if isinstance(law, NormalPoints):
+        return law.embedding(kernel.bandwidth, points)
+    return kernel.means(points, law)
+
+
+class Space(Protocol):
+    """Inner products of embeddings, and their values at points."""
+
+    @property
+    def kernel(self) -> Kernel: ...
+
+    def products(self, contrasts: Array, laws: list[Law], others: list[Law] | None = None) -> Array:
+        """The inner products of all pairs of contrasts, the second on `others` if given."""
+
+    def evaluate(self, contrasts: Array, laws: list[Law], points: Array) -> Array:
+        """Each contrast (columns) as a function, at each point (rows)."""
+
+
+@dataclass(frozen=True)
+class KernelSpace:
+    """The paper's criterion: Gram sums over all pairs of points."""
+
+    kernel: Kernel
+    data: Array
+    _data_product: list[float] = field(default_factory=list)
+
+    def product(self, first: Law, second: Law) -> float:
+        """The mean of the kernel over a point from each law."""
+        if not isinstance(first, NormalPoints):
+            if first is not second:
+                return float(embedding(self.kernel, second, first).mean())
+            if first is not self.data:
+                return self.kernel.self_product(first)
+            if not self._data_product:
+                self._data_product.append(self.kernel.self_product(first))
+            return self._data_product[0]
+        if isinstance(second, NormalPoints):
+            return first.product(self.kernel.bandwidth, second)
+        return self.product(second, first)
+
+    def products(self, contrasts: Array, laws: list[Law], others: list[Law] | None = None) -> Array:
+        if others is not None:
+            gram = np.array([[self.product(law, other) for other in others] for law in laws])
+        else:
+            gram = np.empty((len(laws), len(laws)))
+            for i, j in zip(*np.triu_indices(len(laws)), strict=True):
+                gram[i, j] = gram[j, i] = self.product(laws[i], laws[j])
+        return contrasts @ gram @ contrasts.T
+
+    def evaluate(self, contrasts: Array, laws: list[Law], points: Array) -> Array:
+        return np.transpose([embedding(self.kernel, law, points) for law in laws]) @ contrasts.T
+
+    def distance_and_pull(self, points: Array) -> tuple[float, Array]:
+        """The squared MMD from the data, and its derivative in each point, from one pass."""
+        n, m = len(points), len(self.data)
+        within, pull_within = self.kernel.sums_and_gradient(points, points, np.full(n, 1 / n))
+        across, pull_across = self.kernel.sums_and_gradient(points, self.data, np.full(m, 1 / m))
+        value = within.mean() - 2 * across.mean() + self.product(self.data, self.data)
+        return float(value), 2 / n * (pull_within - pull_across)
+
+
+@dataclass(frozen=True)
+class LandmarkSpace:
+    """A space of finite dimension, in which the criterion takes time linear in the points.
+
+    The basis is k(., l) for each landmark l, followed by the coordinates of the point itself
+    if `linear`. The kernel of this space is basis(y)' root root' basis(y'), which is bounded.
+    """
+
+    kernel: Kernel
+    landmarks: Array
+    linear: bool
+    root: Array
+    data: Array
+    _data_mean: list[Array] = field(default_factory=list)
+
+    def basis(self, points: Array) -> Array:
+        """The basis functions (columns) at each point (rows)."""
+        sections = self.kernel.matrix(points, self.landmarks)
+        return np.hstack([sections, points]) if self.linear else sections
+
+    def _mean(self, law: Law) -> Array:
+        if law is self.data and self._data_mean:
+            return self._data_mean[0]
+        mean = embedding(self.kernel, law, self.landmarks)
+        if self.linear:
+            assert not isinstance(law, NormalPoints)
+            mean = np.concatenate([mean, np.ones(len(law)) @ law / len(law)])
+        if law is self.data:
+            self._data_mean.append(mean)
+        return mean
+
+    def _vectors(self, contrasts: Array, laws: list[Law]) -> Array:
+        return contrasts @ np.array([self._mean(law) for law in laws]) @ self.root
+
+    def products(self, contrasts: Array, laws: list[Law], others: list[Law] | None = None) -> Array:
+        vectors = self._vectors(contrasts, laws)
+        return vectors @ (vectors if others is None else self._vectors(contrasts, others)).T
+
+    def evaluate(self, contrasts: Array, laws: list[Law], points: Array) -> Array:
+        weights = self.root @ self._vectors(contrasts, laws).T
+        count = len(self.landmarks)
+        sections = [self.kernel.sums(points, self.landmarks, w[:count].copy()) for w in weights.T]
+        return np.transpose(sections) + (points @ weights[count:] if self.linear else 0.0)

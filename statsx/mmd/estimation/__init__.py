@@ -1,0 +1,1 @@
+"""From the options to the minimum of the criterion."""

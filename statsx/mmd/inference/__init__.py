@@ -1,0 +1,1 @@
+"""Standard errors, profiles, the test of fit and the held-out MMD."""

@@ -1,0 +1,96 @@
+"""A test of fit: the distance between data and model, against its parametric bootstrap."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
+
+from statsx._checks import check_integer
+from statsx._parallel import parallel_map, spawn_seeds
+from statsx._typing import Array, Seed
+from statsx._warnings import warn
+from statsx.base.bootstrap import MAX_REPS
+from statsx.mmd.estimation.options import Lags, read_window
+from statsx.mmd.inference.held_out import DEFAULT_WINDOW
+
+if TYPE_CHECKING:
+    from statsx.mmd.model import MinimumMMD
+    from statsx.mmd.results import MinimumMMDResults
+
+
+@dataclass(frozen=True, eq=False)
+class GoodnessOfFit:
+    """The outcome of `MinimumMMDResults.test_fit`.
+
+    Attributes
+    ----------
+    statistic : float
+        The number of windows times the weighted squared MMD between the data and the fit.
+    pvalue : float
+        (1 + the replications at least as large) / (1 + the replications).
+    replications : ndarray
+        The statistic on each sample that was simulated from the fit, and fitted in turn.
+    lags : tuple of int
+        The window that was compared.
+    """
+
+    statistic: float
+    pvalue: float
+    replications: Array
+    lags: tuple[int, ...]
+
+    def __repr__(self) -> str:
+        return (
+            f"Goodness of fit on windows with lags {list(self.lags)}:\nstatistic "
+            f"{self.statistic:.2f}, p-value {self.pvalue:.3f} "
+            f"({len(self.replications)} replications)"
+        )
+
+
+def _statistic(model: MinimumMMD, params: Array, lags: tuple[int, ...], seed: int) -> float:
+    """Windows and not the fit's own features, whose means the fit has already matched."""
+    task, own = model._task(params), params[model._k_mean :]
+    features = task.settings.features if lags == model.lags else None
+    settings = replace(
+        task.settings, lags=lags, features=features, weighting="efficient", bandwidth="median",
+        scheme="combined", n_sim=None,
+    )  # fmt: skip
+    coordinates = model.process._coordinates(own)
+    criterion = replace(task, settings=settings).criterion(own, coordinates, seed)
+    return len(criterion.data) * criterion.at_params(own)
+
+
+def _replicate(
+    results: MinimumMMDResults, lags: tuple[int, ...], seed: np.random.SeedSequence
+) -> float:
+    rng, estimate = np.random.default_rng(seed), results._estimate
+    (sample,) = results._resamples([rng])
+    model, (for_fit, for_test) = results.model._clone(sample), rng.integers(2**63, size=2).tolist()
+    try:
+        if estimate.fitted:
+            estimate = model._refit(estimate.settings | {"rng": for_fit})
+        return _statistic(model, estimate.params, lags, for_test)
+    except (ValueError, ArithmeticError):
+        return np.nan
+
+
+def goodness_of_fit(
+    results: MinimumMMDResults, reps: int, lags: Lags, rng: Seed, n_jobs: int
+) -> GoodnessOfFit:
+    model = results.model
+    window = (model.lags or DEFAULT_WINDOW) if lags is None else read_window(lags)
+    first, *seeds = spawn_seeds(rng, 1 + check_integer("reps", reps, 1, MAX_REPS))
+    statistic = _statistic(model, results._estimate.params, window, int(first.generate_state(1)[0]))
+    draws = np.array(parallel_map(partial(_replicate, results, window), seeds, n_jobs, "test_fit"))
+    if failed := int(np.isnan(draws).sum()):
+        warn(
+            f"{failed} of {reps} simulated samples could not be fitted; they count against "
+            "rejection, so the p-value is an upper bound",
+            ConvergenceWarning,
+        )
+    pvalue = (1 + failed + (draws >= statistic).sum()) / (1 + reps)
+    return GoodnessOfFit(statistic, float(pvalue), draws, window)

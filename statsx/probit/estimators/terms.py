@@ -1,0 +1,86 @@
+"""The pieces of every criterion: a margin, a pair, and the record of a sum of such terms."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from statsx._typing import Array
+from statsx.probit.equations import System
+from statsx.probit.normal import log_cdf, log_cdf2
+
+
+def weighted_gram(left: Array, weights: Array, right: Array) -> Array:
+    return left.T @ (weights[:, None] * right)
+
+
+def margin(index: Array, signs: Array) -> tuple[Array, Array, Array]:
+    """log Phi(q index), a term of equation (8), and its two derivatives; 0 where q is."""
+    logs, ratios = log_cdf(signs * index)
+    slopes = signs * ratios
+    return logs * np.abs(signs), slopes, -slopes * (slopes + index)
+
+
+class Pair:
+    """The terms of equation (9) for two outcomes, on the rows that have both.
+
+    Derivatives are in the two indices and in rho. With P = Phi2(h, k; r), the second ones follow
+    from the first, since dP/dr = d2P/dh dk is the density.
+    """
+
+    def __init__(self, index: Array, signs: Array, pair: tuple[int, int], rho: float) -> None:
+        i, j = pair
+        both = signs[i] * signs[j]
+        self.rows: Any = slice(None) if both.all() else np.flatnonzero(both)
+        self.x, self.y, self.rho = index[i, self.rows], index[j, self.rows], rho
+        first, second, both = signs[i, self.rows], signs[j, self.rows], both[self.rows]
+        self.logs, in_h, in_k, in_r = log_cdf2(first * self.x, second * self.y, both, rho, True)
+        self.slopes, self.in_rho = (first * in_h, second * in_k), both * in_r
+
+    @cached_property
+    def rho_rho(self) -> float:
+        x, y, rho = self.x, self.y, self.rho
+        quadratic = (x * x - 2 * rho * x * y + y * y) / (1 - rho**2)
+        return float(self.in_rho @ ((rho + x * y - rho * quadratic) / (1 - rho**2) - self.in_rho))
+
+    def with_rho(self, side: int) -> Array:
+        own, other = (self.y, self.x) if side else (self.x, self.y)
+        return -self.in_rho * ((own - self.rho * other) / (1 - self.rho**2) + self.slopes[side])
+
+    def with_itself(self, side: int) -> Array:
+        slope = self.slopes[side]
+        return -slope * ((self.y if side else self.x) + slope) - self.rho * self.in_rho
+
+    @property
+    def across(self) -> Array:
+        return self.in_rho - self.slopes[0] * self.slopes[1]
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """A criterion row by row, with its derivatives in the indices and the correlations."""
+
+    system: System
+    logs: Array
+    in_index: Array  # (outcomes, rows)
+    in_rho: Array  # (pairs, rows)
+    hessian: Array | None = None
+
+    @property
+    def gradient(self) -> Array:
+        of_coefs = [
+            slopes @ x for slopes, x in zip(self.in_index, self.system.regressors, strict=True)
+        ]
+        return np.concatenate([*of_coefs, self.in_rho.sum(axis=1)])
+
+    def scores(self) -> Array:
+        """(rows, parameters)."""
+        system = self.system
+        scores = np.empty((system.n_params, system.nobs))
+        for slopes, x, at in zip(self.in_index, system.regressors, system.slices, strict=True):
+            np.multiply(x.T, slopes, out=scores[at])
+        scores[system.n_coefs :] = self.in_rho
+        return scores.T

@@ -1,0 +1,147 @@
+"""The two-step estimator: each margin by equation (8), then each correlation by equation (9)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse
+
+from statsx._typing import Array, BoolArray
+from statsx.base.optimize.newton import Derivatives, Optimum, maximize
+from statsx.probit.equations import MAX_RHO, System
+from statsx.probit.estimators.terms import Pair, Terms, margin, weighted_gram
+from statsx.probit.restrictions import Restrictions
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """Estimates for a conditioned system."""
+
+    params: Array
+    converged: bool
+    held: BoolArray  # correlations on the boundary, or of outcomes never observed together
+
+
+def _margin(x: Array, signs: Array, coefs: Array) -> Derivatives:
+    logs, slopes, curvatures = margin(x @ coefs, signs)
+    return logs.sum(), slopes @ x, weighted_gram(x, curvatures, x)
+
+
+def _pair(index: Array, signs: Array, outcomes: tuple[int, int], rho: Array) -> Derivatives:
+    if abs(rho[0]) > MAX_RHO:
+        return -np.inf, rho, rho[None]
+    pair = Pair(index, signs, outcomes, rho[0])
+    return pair.logs.sum(), np.array([pair.in_rho.sum()]), np.array([[pair.rho_rho]])
+
+
+def _together(objectives: list[partial[Derivatives]], slices: list[slice], x: Array) -> Derivatives:
+    values, gradients, hessians = zip(
+        *(f(x[at]) for f, at in zip(objectives, slices, strict=True)), strict=True
+    )
+    return sum(values), np.concatenate(gradients), scipy.linalg.block_diag(*hessians)
+
+
+def fit_margins(system: System, restrictions: Restrictions, maxiter: int) -> list[Optimum]:
+    """One optimum an equation, or a single one if constraints tie the equations together."""
+    objectives = [
+        partial(_margin, x, q) for x, q in zip(system.regressors, system.signs, strict=True)
+    ]
+    if restrictions:
+        return [
+            restrictions.maximize(
+                partial(_together, objectives, system.slices), np.zeros(system.n_coefs), maxiter
+            )
+        ]
+    # On orthonormal columns, this start is the linear probability model on the probit's scale.
+    starts = [
+        1.4 * q @ x / system.nobs for x, q in zip(system.regressors, system.signs, strict=True)
+    ]
+    return [
+        maximize(f, start, maxiter=maxiter) for f, start in zip(objectives, starts, strict=True)
+    ]
+
+
+def fit_correlations(
+    system: System, coefs: Array, restrictions: Restrictions, maxiter: int
+) -> Solution:
+    index, count = system.index(coefs), len(system.pairs)
+    residuals = margin(index, system.signs)[1]
+    objectives = [partial(_pair, index, system.signs, outcomes) for outcomes in system.pairs]
+    rho, held, converged = np.zeros(count), np.zeros(count, bool), True
+    for number, (objective, (i, j)) in enumerate(zip(objectives, system.pairs, strict=True)):
+        at_zero = residuals[i] * residuals[j]  # the score of rho = 0
+        if not at_zero.any():
+            held[number] = not restrictions.involved[number]
+        elif not restrictions.involved[number]:
+            start = np.clip(at_zero.sum() / (at_zero @ at_zero), -0.8, 0.8)
+            optimum = maximize(objective, np.array([start]), maxiter=maxiter, max_step=0.4)
+            rho[number], limit = optimum.x[0], np.sign(optimum.x) * MAX_RHO
+            # With an empty cell the likelihood flattens out on its way to the limit.
+            if abs(rho[number]) > 0.9 or not optimum.converged or optimum.hessian[0, 0] > -1:
+                held[number] = objective(limit)[0] > optimum.value - 1e-7
+            rho[number] = limit[0] if held[number] else rho[number]
+            converged &= optimum.converged or held[number]
+    if restrictions:
+        slices = [slice(number, number + 1) for number in range(count)]
+        tied = restrictions.holding(~restrictions.involved, rho)
+        optimum = tied.maximize(partial(_together, objectives, slices), rho, maxiter)
+        rho, converged = optimum.x, converged and optimum.converged
+    return Solution(np.r_[coefs, rho], bool(converged), np.r_[np.zeros(len(coefs), bool), held])
+
+
+def equations(system: System, params: Array) -> Terms:
+    """Both steps' scores stacked, with their Jacobian in place of a Hessian (Theorem 3.2).
+
+    It is block triangular: a correlation's score depends on the coefficients, which is how the
+    first step's error reaches the second.
+    """
+    index, x, at = system.index(params), system.regressors, system.slices
+    logs, slopes, curvatures = margin(index, system.signs)
+    jacobian, in_rho = np.zeros((system.n_params,) * 2), np.zeros((len(system.pairs), system.nobs))
+    for i in range(system.size):
+        jacobian[at[i], at[i]] = weighted_gram(x[i], curvatures[i], x[i])
+    for number, outcomes in enumerate(system.pairs):
+        own = system.n_coefs + number
+        pair = Pair(index, system.signs, outcomes, params[own])
+        in_rho[number, pair.rows], jacobian[own, own] = pair.in_rho, pair.rho_rho
+        for side, outcome in enumerate(outcomes):
+            jacobian[own, at[outcome]] = pair.with_rho(side) @ x[outcome][pair.rows]
+    return Terms(system, logs.sum(axis=0), slopes, in_rho, jacobian)
+
+
+def scores_under_the_model(terms: Terms) -> Array:
+    """The stacked scores, rescaled block by block to have minus the Hessian as their variance.
+
+    Each margin and each pair is a true likelihood, so that holds if the model is right. The
+    blocks keep their sample correlations, and so the whole stays positive semidefinite.
+    """
+    system, scores = terms.system, terms.scores()
+    assert terms.hessian is not None
+    pairs = [slice(at, at + 1) for at in range(system.n_coefs, system.n_params)]
+    for at in [*system.slices, *pairs]:
+        own = scores[:, at]
+        own[:] = own @ (_power(own.T @ own, -0.5) @ _power(-terms.hessian[at, at], 0.5))
+    return scores
+
+
+def _power(matrix: Array, exponent: float) -> Array:
+    """Of a symmetric matrix, within the space where it is positive."""
+    values, vectors = np.linalg.eigh(matrix)
+    kept = values > 1e-13 * values.max(initial=0)
+    return vectors[:, kept] * values[kept] ** exponent @ vectors[:, kept].T
+
+
+def sparse_bread(system: System, jacobian: Array, held: BoolArray) -> scipy.sparse.csr_array:
+    """The inverse of minus that Jacobian, by blocks; zero in the rows of held correlations."""
+    count = system.n_coefs
+    blocks = [scipy.sparse.coo_array(np.linalg.inv(-jacobian[at, at])) for at in system.slices]
+    first = scipy.sparse.block_diag(blocks)
+    curvatures = np.where(held[count:], np.inf, -jacobian.diagonal()[count:])
+    if not curvatures.all():
+        raise np.linalg.LinAlgError("a correlation's score is flat")
+    second = scipy.sparse.diags_array(1 / curvatures)
+    across = second @ scipy.sparse.csr_array(jacobian[count:, :count]) @ first
+    return scipy.sparse.csr_array(scipy.sparse.block_array([[first, None], [across, second]]))
