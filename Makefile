@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 PIP = $(BIN)/python -m pip install --quiet
-SOURCES = setup.py pyproject.toml $(wildcard statsx/_ext/*.pyx statsx/_ext/*.pxd statsx/_ext/*.h)
+SOURCES = setup.py pyproject.toml $(wildcard statsx/_ext/*.pyx statsx/_ext/*.pxd statsx/_ext/*.h statsx/_ext/laws/*.h)
 ONE_THREAD = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
 .PHONY: install demo test lint docs bench test-oldest test-sanitized test-install clean

@@ -62,7 +62,7 @@ setup(
                 f"statsx._ext.{source.stem}",
                 [source.as_posix()],
                 include_dirs=[KERNELS.as_posix()],
-                depends=[header.as_posix() for header in sorted(KERNELS.glob("*.h"))],
+                depends=[header.as_posix() for header in sorted(KERNELS.rglob("*.h"))],
             )
             for source in sorted(KERNELS.glob("*.pyx"))
         ],

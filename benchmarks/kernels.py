@@ -20,7 +20,7 @@ from statsx.mmd.criterion.kernels import Kernel
 def kernels() -> dict[str, tuple[Task, int, int]]:
     """Each kernel's call, its number of elements, and the operations on one element."""
     rng, table = np.random.default_rng(0), {}
-    system = sx.ScoreDrivenLocation(prices(WINDOW), dist=sx.NormalMixture(3))._system
+    system = sx.ScoreDrivenLocation(prices(WINDOW), dist=sx.NormalMixture(3))._filter
     for starts in (1, 32):
         rows = np.tile(system.kernel_row(np.array(PARAMS)), (starts, 1))
         table[f"Filter and gradient, J = 3, {starts} start(s); a period of one start"] = (

@@ -1,9 +1,13 @@
 """Score-driven location, minimum-MMD and dynamic multivariate probit models for statsmodels."""
 
-from statsx import _ext  # noqa: F401  (first, so that an unbuilt checkout says how to build it)
+from statsx import (
+    _ext,  # noqa: F401  (first, so that an unbuilt checkout says how to build it)
+    extend,  # noqa: F401
+)
 from statsx.base import table_makers  # noqa: F401
 from statsx.base.bootstrap import Bootstrap
 from statsx.base.saving import load
+from statsx.base.selection import Selection
 from statsx.forecast.accuracy import DieboldMariano, diebold_mariano
 from statsx.forecast.backtesting import backtest
 from statsx.forecast.comparison import Comparison, compare
@@ -68,6 +72,7 @@ __all__ = [
     "Ricker",
     "ScoreDrivenLocation",
     "ScoreDrivenLocationResults",
+    "Selection",
     "SeparationError",
     "StochasticVolatility",
     "StudentT",

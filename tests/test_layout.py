@@ -1,6 +1,7 @@
-"""Imports point down, kernels know no pandas, and importing statsx stays light."""
+"""The rules of the layout: which way imports point, what stays private, and a light import."""
 
 import ast
+import graphlib
 import shutil
 import subprocess
 import sys
@@ -37,6 +38,52 @@ def test_imports_point_down():
             if name[0] == "statsx" and name[1:2] != [own] and layer(own) < TOP:
                 target = layer(name[1]) if name[1:] else TOP
                 assert target < layer(own) or target == layer(own) == HELPERS, (path, name)
+
+
+def import_graph():
+    """Every import counts, inside functions and under TYPE_CHECKING too."""
+    known = {("statsx", *path.with_suffix("").parts): path for path in MODULES}
+    known |= {name[:-1]: path for name, path in known.items() if name[-1] == "__init__"}
+    graph = {}
+    for path in MODULES:
+        names = [tuple(name) for name in imports(path) if name[0] == "statsx"]
+        graph[path] = {known.get(name) or known.get(name[:-1]) for name in names} - {None, path}
+    return graph
+
+
+def test_only_a_model_and_its_results_know_each_other():
+    graph = import_graph()
+    assert Path("location/search.py") in graph[Path("location/estimation.py")]
+    for path in MODULES:
+        if path.name == "results.py":
+            graph[path].discard(path.with_name("model.py"))
+    graphlib.TopologicalSorter(graph).prepare()  # raises on a circle, and names it
+
+
+def reaches(path):
+    """Private members that a module takes from an object or a module, and does not define."""
+    nodes = list(ast.walk(ast.parse((PACKAGE / path).read_text(encoding="utf-8"))))
+    stored = [n for n in nodes if isinstance(getattr(n, "ctx", None), ast.Store)]
+    own = {getattr(n, "attr", None) or getattr(n, "id", None) for n in stored}
+    own |= {n.name for n in nodes if isinstance(n, ast.FunctionDef | ast.ClassDef)}
+    taken = [
+        n.attr
+        for n in nodes
+        if isinstance(n, ast.Attribute) and ast.unparse(n.value) not in ("self", "cls", "super()")
+    ]
+    taken += [name[-1] for name in imports(path) if name[0] == "statsx" and len(name) > 2]
+    return [n for n in taken if n.startswith("_") and not n.endswith("__") and n not in own]
+
+
+def test_few_reaches_into_private_members():
+    found = [(str(path), name) for path in MODULES for name in reaches(path)]
+    assert 0 < len(found) < 40, found
+
+
+def test_one_name_for_one_thing():
+    trees = [ast.parse((PACKAGE / path).read_text(encoding="utf-8")) for path in MODULES]
+    names = [n.name for tree in trees for n in tree.body if isinstance(n, ast.ClassDef)]
+    assert [name for name in names if names.count(name) > 1 and name[0] != "_"] == []
 
 
 def test_kernels_know_no_pandas():

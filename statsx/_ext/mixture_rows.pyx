@@ -1,6 +1,6 @@
 """From the search's coordinates to the filter's rows and back, for the paper's own model.
 
-A row of coordinates holds the root of the gain, then those of NormalMixture._constrain. The
+A row of coordinates holds the root of the gain, then those of MixtureSpace. The
 general map goes by the complex step in numpy, which costs a third as much as the filter itself.
 """
 

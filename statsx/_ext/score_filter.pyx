@@ -14,36 +14,57 @@ cdef extern from *:
     #define run_filter(avx2, ...) SX_CALL(avx2, run_filter, __VA_ARGS__)
     #define largest_derivatives(avx2, ...) SX_CALL(avx2, largest_derivatives, __VA_ARGS__)
     """
-    enum: MAX_COMPONENTS, MAX_PACKS, LAW, KEPT_LEVEL, KEPT_LOG_SCALE, KEPT_SHARES
+    enum: MAX_TERMS, MAX_PACKS, MAX_STATES, OMEGA, LAW, KEPT_LOG_SCALE, KEPT_STATES
+    const char *LAW_NAMES
     ctypedef struct Series:
         const double *y
         const double *x
+        const double *loadings
+        const int *links
         ptrdiff_t length
-        int regressors, components, dynamic
-    int law_size(int components)
+        int regressors, states, n_links, kind, terms, dynamic
+    int law_width(int kind, int terms)
+    int law_kept(int kind, int terms)
     void run_filter(bint avx2, const Series *series, int packs, const double *rows, double *kept,
                     double *values, double *gradients) nogil
     void largest_derivatives(
-        bint avx2, const double *row, int components, const double *shifts, const double *observed,
-        int steps, const double *grid, int points, double low, double high, double *state,
-        double *size, double *overall, double *outer) nogil
+        bint avx2, const double *row, int kind, int terms, const double *shifts,
+        const double *observed, int steps, const double *grid, int points, double low, double high,
+        double *state, double *size, double *overall, double *outer) nogil
+
+_LAWS = LAW_NAMES.decode().split()
+_LONE_LEVEL = np.ones(1), np.zeros((1, 2), np.intc)
 
 
-cdef int check_width(Py_ssize_t width, int components, Py_ssize_t regressors) except -1:
-    if not 0 <= components <= MAX_COMPONENTS or width != LAW + law_size(components) + regressors:
-        raise ValueError("the row of parameters does not fit the law and the regressors")
+def law_code(name, terms=1):
+    """How the functions below name the law in laws/<name>.h, with so many terms."""
+    return 100 * _LAWS.index(name) + terms
+
+
+cdef int check_width(Py_ssize_t width, int law, Py_ssize_t others) except -1:
+    if not (0 < law < 100 * len(_LAWS) and 1 <= law % 100 <= MAX_TERMS
+            and width == others + law_width(law // 100, law % 100)):
+        raise ValueError("the row of parameters does not fit the law, states and regressors")
     return 0
 
 
-cdef Series read_series(const double[::1] y, const double[:, ::1] x, int components, bint dynamic,
-                        Py_ssize_t width) except *:
-    if x.shape[0] != y.shape[0]:
-        raise ValueError("y and x differ in length")
-    check_width(width, components, x.shape[1])
+cdef Series read_series(const double[::1] y, const double[:, ::1] x, int law, bint dynamic,
+                        Py_ssize_t width, tuple structure) except *:
+    """`structure` holds the loadings and the links, and must outlive the result."""
+    cdef const double[::1] loadings = structure[0]
+    cdef const int[:, ::1] links = structure[1]
+    cdef Py_ssize_t k, m = loadings.shape[0]
+    cdef bint fits = x.shape[0] == y.shape[0] and links.shape[1] == 2 and links.shape[0] > 0
+    for k in range(links.shape[0] * fits):
+        fits = fits and 0 <= links[k, 0] < m and 0 <= links[k, 1] < m
+    if not fits or m > MAX_STATES:
+        raise ValueError(f"y, x and the links must fit each other, and at most {MAX_STATES} states")
+    check_width(width, law, OMEGA + 3 * m + links.shape[0] + x.shape[1])
     cdef Series series
-    series.y, series.x = NULL, NULL
+    series.y, series.x, series.loadings, series.links = NULL, NULL, &loadings[0], &links[0, 0]
     series.length, series.regressors = y.shape[0], x.shape[1]
-    series.components, series.dynamic = components, dynamic
+    series.states, series.n_links = m, links.shape[0]
+    series.kind, series.terms, series.dynamic = law // 100, law % 100, dynamic
     if series.length:
         series.y = &y[0]
         if series.regressors:
@@ -51,11 +72,15 @@ cdef Series read_series(const double[::1] y, const double[:, ::1] x, int compone
     return series
 
 
+cdef Py_ssize_t stride(Series series):
+    return KEPT_STATES + series.states + law_kept(series.kind, series.terms)
+
+
 def loglike_and_gradient(const double[::1] y, const double[:, ::1] x, const double[:, ::1] rows,
-                         int components, bint dynamic, bint avx2, int threads):
+                         int law, bint dynamic, bint avx2, int threads, structure=_LONE_LEVEL):
     """The log-likelihood of each row of parameters, and its derivative in that row."""
     cdef Py_ssize_t count = rows.shape[0], width = rows.shape[1], task, tasks
-    cdef Series series = read_series(y, x, components, dynamic, width)
+    cdef Series series = read_series(y, x, law, dynamic, width, structure)
     if not count or not series.length:
         return np.zeros(count), np.zeros((count, width))
     cdef int lanes = 4 if avx2 else 1, packs = MAX_PACKS if count > lanes else 1
@@ -66,8 +91,7 @@ def loglike_and_gradient(const double[::1] y, const double[:, ::1] x, const doub
     # A cache line apart, since each task adds to its own in every period.
     cdef double[:, ::1] values = np.zeros((tasks, packs * lanes + 16))
     cdef double[:, ::1] gradients = np.zeros((tasks, packs * width * lanes + 16))
-    cdef double[:, ::1] kept = np.empty(
-        (threads, series.length * packs * lanes * (KEPT_SHARES + max(components, 1))))
+    cdef double[:, ::1] kept = np.empty((threads, series.length * packs * lanes * stride(series)))
     for task in prange(tasks, nogil=True, num_threads=threads, schedule="dynamic"):
         run_filter(avx2, &series, packs if count - task * packs * lanes > lanes else 1,
                    &packed[task * packs, 0, 0], &kept[threadid(), 0], &values[task, 0],
@@ -77,16 +101,17 @@ def loglike_and_gradient(const double[::1] y, const double[:, ::1] x, const doub
             by_pack.transpose(0, 2, 1).reshape(-1, width)[:count])
 
 
-def states(const double[::1] y, const double[:, ::1] x, const double[::1] row, int components,
-           bint dynamic):
-    """The level and the log scale of each period, given the periods before it."""
-    cdef Series series = read_series(y, x, components, dynamic, row.shape[0])
+def states(const double[::1] y, const double[:, ::1] x, const double[::1] row, int law,
+           bint dynamic, structure=_LONE_LEVEL):
+    """The location, the log scale and the states of each period, given the periods before it."""
+    cdef Series series = read_series(y, x, law, dynamic, row.shape[0], structure)
     cdef double value = 0
-    cdef double[:, ::1] kept = np.empty((series.length, KEPT_SHARES + max(components, 1)))
+    cdef double[:, ::1] kept = np.empty((series.length, stride(series)))
     if series.length:
         with nogil:
             run_filter(False, &series, 1, &row[0], &kept[0, 0], &value, NULL)
-    return np.asarray(kept)[:, KEPT_LEVEL].copy(), np.asarray(kept)[:, KEPT_LOG_SCALE].copy()
+    found = np.asarray(kept)[:, KEPT_STATES : KEPT_STATES + series.states].copy()
+    return np.einsum("ti,i", found, structure[0]), np.asarray(kept)[:, KEPT_LOG_SCALE].copy(), found
 
 
 def linear_recursion(const double[:, :, :] matrices, const double[:, :, :] inputs,
@@ -112,25 +137,29 @@ def linear_recursion(const double[:, :, :] matrices, const double[:, :, :] input
     return np.asarray(path)
 
 
-def log_growth(const double[:, :, :] matrices):
-    """The log of the growth of a vector under the product of 2 x 2 matrices."""
-    cdef Py_ssize_t t
-    cdef double first = 0.5, second = 0.5, size, total = 0
-    if (matrices.shape[1], matrices.shape[2]) != (2, 2):
-        raise ValueError("the matrices must be 2 x 2")
-    with nogil:
-        for t in range(matrices.shape[0]):
-            first, second = (matrices[t, 0, 0] * first + matrices[t, 0, 1] * second,
-                             matrices[t, 1, 0] * first + matrices[t, 1, 1] * second)
-            size = fabs(first) + fabs(second)
-            total += log(size)
-            if size == 0:
-                break
-            first, second = first / size, second / size
+def log_growth(const double[:, :, :] matrices, double[::1] each=None):
+    """The log of a vector's growth under the product of the matrices; `each` gets every step's."""
+    cdef Py_ssize_t t, i, j, n = matrices.shape[1]
+    cdef double size, total = 0
+    cdef double[:, ::1] vectors = np.full((2, n), 1.0 / n)
+    if matrices.shape[2] != n or (each is not None and each.shape[0] != matrices.shape[0]):
+        raise ValueError("the shapes of the product do not fit")
+    for t in range(matrices.shape[0]):
+        size = 0
+        for i in range(n):
+            vectors[1, i] = 0
+            for j in range(n):
+                vectors[1, i] += matrices[t, i, j] * vectors[0, j]
+            size += fabs(vectors[1, i])
+        for i in range(n):
+            vectors[0, i] = vectors[1, i] / size if size else 0
+        total += log(size)
+        if each is not None:
+            each[t] = log(size)
     return total
 
 
-def contraction(const double[::1] row, int components, const double[::1] shifts,
+def contraction(const double[::1] row, int law, const double[::1] shifts,
                 const double[::1] observed, const double[:, ::1] limits, const double[::1] grid,
                 int steps, bint avx2):
     """For each first period and each r, the largest derivative of the r-fold map on the grid.
@@ -140,7 +169,7 @@ def contraction(const double[::1] row, int components, const double[::1] shifts,
     """
     cdef Py_ssize_t length = shifts.shape[0], t
     cdef int points = grid.shape[0]
-    check_width(row.shape[0], components, 0)
+    check_width(row.shape[0], law, LAW)
     if (observed.shape[0], limits.shape[0], limits.shape[1]) != (length, length, 2):
         raise ValueError("the shapes of the periods do not fit")
     if not points or points % 4 or steps < 1:
@@ -151,7 +180,7 @@ def contraction(const double[::1] row, int components, const double[::1] shifts,
     for t in range(length):
         PyErr_CheckSignals()
         with nogil:
-            largest_derivatives(avx2, &packed[0], components, &shifts[t], &observed[t],
+            largest_derivatives(avx2, &packed[0], law // 100, law % 100, &shifts[t], &observed[t],
                                 <int>min(steps, length - t), &grid[0], points, limits[t, 0],
                                 limits[t, 1], &work[0, 0], &work[1, 0], &largest[0, t, 0],
                                 &largest[1, t, 0])

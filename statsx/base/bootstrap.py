@@ -1,13 +1,10 @@
 """The parametric bootstrap: simulate from the fit, and fit again."""
 
-from __future__ import annotations
-
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
-from typing import TYPE_CHECKING
+from typing import Any
 
-import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
@@ -15,9 +12,6 @@ from statsx._checks import check_integer, check_probability
 from statsx._parallel import parallel_iter, spawn_seeds
 from statsx._typing import Array, Seed
 from statsx._warnings import warn
-
-if TYPE_CHECKING:
-    from statsx.base.results import Results
 
 MAX_REPS = 1_000_000
 _REPS_PER_TASK = 10
@@ -67,12 +61,17 @@ class Bootstrap:
         return f"Parametric bootstrap: {counts}\n{self.summary_frame()}"
 
 
-def bootstrap(results: Results, reps: int, rng: Seed, n_jobs: int) -> Bootstrap:
+def bootstrap(
+    replicate: Callable[[Any], list[Array | str]],
+    estimate: pd.Series,
+    reps: int,
+    rng: Seed,
+    n_jobs: int,
+) -> Bootstrap:
+    """`replicate` gives, for each of some seeds, an estimate or the reason for none."""
     seeds = spawn_seeds(rng, check_integer("reps", reps, 2, MAX_REPS))
     tasks = [seeds[first : first + _REPS_PER_TASK] for first in range(0, reps, _REPS_PER_TASK)]
-    batches = parallel_iter(
-        partial(_replicate, results), tasks, n_jobs, "bootstrap", list(map(len, tasks))
-    )
+    batches = parallel_iter(replicate, tasks, n_jobs, "bootstrap", list(map(len, tasks)))
     outcomes = dict(enumerate(outcome for batch in batches for outcome in batch))
     failures = {rep: why for rep, why in outcomes.items() if isinstance(why, str)}
     if failures:
@@ -83,26 +82,9 @@ def bootstrap(results: Results, reps: int, rng: Seed, n_jobs: int) -> Bootstrap:
         if reps - len(failures) < 2:
             raise ValueError(text)
         warn(f"{text}. They are left out, and listed in .failures", ConvergenceWarning)
-    names = results.model.param_names
     draws = {rep: params for rep, params in outcomes.items() if rep not in failures}
     return Bootstrap(
-        pd.Series(results._estimate.params, names),
-        pd.DataFrame.from_dict(draws, orient="index", columns=names),
+        estimate,
+        pd.DataFrame.from_dict(draws, orient="index", columns=estimate.index),
         pd.Series(failures, dtype=object),
     )
-
-
-def _replicate(results: Results, seeds: list[np.random.SeedSequence]) -> list[Array | str]:
-    outcomes: list[Array | str] = []
-    rngs, settings = [np.random.default_rng(seed) for seed in seeds], results._estimate.settings
-    for sample, rng in zip(results._resamples(rngs), rngs, strict=True):
-        if isinstance(settings.get("rng"), int):
-            # An estimator's own simulation noise is part of its variance.
-            settings = settings | {"rng": int(rng.integers(2**32))}
-        try:
-            # No warm start: the fitted parameters are the truth of this simulation.
-            estimate = results.model._clone(sample)._refit(settings)
-            outcomes.append(estimate.params if estimate.converged else "no convergence")
-        except (ValueError, ArithmeticError) as error:
-            outcomes.append(str(error))
-    return outcomes

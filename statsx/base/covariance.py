@@ -10,17 +10,15 @@ import numpy as np
 import pandas as pd
 import scipy.linalg
 import scipy.sparse
-from statsmodels.stats.sandwich_covariance import weights_bartlett, weights_uniform
 
 from statsx._checks import check_choice, check_flag, check_integer, check_keys, suggest
+from statsx._long_run import gram, long_run_sum
 from statsx._typing import Array, IntArray
 from statsx.base.estimate import Estimate, Problem
 from statsx.formula import Sample
 from statsx.formula.time.timeline import Timeline
 
 FEW_CLUSTERS = 10
-
-_PRODUCTS_BETWEEN_SIGNALS = 20_000_000_000
 
 _KINDS = {
     "nonrobust": "nonrobust", "robust": "robust", "HC0": "robust", "HAC": "HAC",
@@ -33,7 +31,6 @@ _KEYS = {
     "cluster": ("groups", "use_correction"),
     "driscoll-kraay": ("maxlags", "kernel", "use_correction", "time"),
 }
-_KERNELS = {"bartlett": weights_bartlett, "uniform": weights_uniform}
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +71,7 @@ class Covariance:
             maxlags = min(int(4 * (span / 100) ** (2 / 9)), span - 1)
         elif check_integer("maxlags", maxlags) >= span:
             raise ValueError(f"maxlags={maxlags} must be below the {span} periods of the sample")
-        kernel = check_choice("kernel", options.get("kernel", "bartlett"), _KERNELS)
+        kernel = check_choice("kernel", options.get("kernel", "bartlett"), ("bartlett", "uniform"))
         return replace(covariance, maxlags=maxlags, kernel=kernel, codes=codes)
 
     def with_default_maxlags(self, maxlags: int) -> Covariance:
@@ -96,9 +93,11 @@ class Covariance:
         factor = count / spare if self.correction else 1.0
         if self.kind == "HAC":
             timeline = self.timeline if rows is None else self.timeline.take(rows)
-            return factor * self._long_run(scores, timeline.source)
+            # Rows are paired by period and not by position, and never across groups.
+            periods = np.cumsum(np.where(timeline.age, timeline.gaps, self.maxlags) + 1)
+            return factor * long_run_sum(scores, self.maxlags, self.kernel, periods)
         if self.codes is None:
-            return _cross(scores, scores)
+            return gram(scores)
         keys, codes = np.unique(
             self.codes if rows is None else self.codes[rows], return_inverse=True
         )
@@ -106,24 +105,14 @@ class Covariance:
         if self.correction and self.correction != "hac":
             factor = len(keys) / (len(keys) - 1) * (count - 1) / spare
         if self.kind == "cluster":
-            return factor * _cross(totals, totals)
-        return factor * self._long_run(totals, lambda lag: pd.Index(keys).get_indexer(keys - lag))
+            return factor * gram(totals)
+        return factor * long_run_sum(totals, self.maxlags, self.kernel, keys)
 
-    def _long_run(self, scores: Array, source: Any) -> Array:
-        """The weighted sum of autocovariances, pairing rows by period and not by position."""
-        earlier = scores / 2
-        for lag, weight in enumerate(_KERNELS[self.kernel](self.maxlags)[1:], start=1):
-            rows = source(lag)
-            earlier += (weight * (rows >= 0))[:, None] * scores[rows]
-        half = _cross(scores, earlier)
-        return half + half.T
-
-    def sandwich(self, scores: Array, bread: Array, n_params: int | None = None) -> Array:
-        """``bread @ meat @ bread.T``; under "nonrobust", `bread` itself."""
-        if self.kind == "nonrobust":
-            return bread
-        cov = bread @ self.meat(scores, n_params=n_params) @ bread.T
-        return (cov + cov.T) / 2
+    def sandwich(
+        self, bread: Any, scores: Array, rows: IntArray | None = None, n_params: int | None = None
+    ) -> Array:
+        """``bread @ meat @ bread.T``, for a dense or a sparse `bread`."""
+        return bread @ (bread @ self.meat(scores, rows, n_params)).T
 
     @property
     def description(self) -> str:
@@ -169,15 +158,6 @@ class Covariance:
         return replace(estimate, cov=cov, cov_type=self.name, cov_kwds=kwds).with_problems(
             *problems
         )
-
-
-def _cross(left: Array, right: Array) -> Array:
-    """``left.T @ right``, in pieces short enough for Ctrl-C to get between them."""
-    step = max(_PRODUCTS_BETWEEN_SIGNALS // max(left.shape[1], 1) ** 2, 256)
-    total = left[:step].T @ right[:step]
-    for first in range(step, len(left), step):
-        total += left[first : first + step].T @ right[first : first + step]
-    return total
 
 
 def _codes(values: Any, sample: Sample, name: str) -> Any:

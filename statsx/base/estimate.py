@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 from statsmodels.tools import sm_exceptions
 
 from statsx._typing import Array
@@ -47,6 +48,18 @@ class Estimate:
     settings: dict[str, Any] = field(default_factory=dict)
     details: dict[str, Any] = field(default_factory=dict)  # whatever else the family records
     use_t: bool = False  # refer to Student's t and F, not to the normal and chi-squared laws
+
+    @property
+    def covariance(self) -> Array:
+        return np.full((len(self.params),) * 2, np.nan) if self.cov is None else self.cov
+
+    @property
+    def errors(self) -> Array:
+        return np.sqrt(np.diag(self.covariance))
+
+    @property
+    def z(self) -> Array:
+        return self.params / np.where(self.errors > 0, self.errors, np.nan)
 
     def with_problems(self, *problems: Problem) -> Estimate:
         return replace(self, problems=(*self.problems, *problems))

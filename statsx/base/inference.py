@@ -1,12 +1,9 @@
 """Standard errors, intervals and Wald tests, labelled and free of the formula engine."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,9 +16,6 @@ from statsx._typing import Array, Labelled
 from statsx.base.estimate import Estimate
 from statsx.base.summary import reference_law
 from statsx.formula.terms.contrasts import Block
-
-if TYPE_CHECKING:
-    from statsx.base.model import Model
 
 
 def read_constraints(constraints: Any, names: Sequence[str]) -> tuple[Array, Array]:
@@ -41,7 +35,7 @@ class Inference(LikelihoodModelResults):
 
     scale = 1.0
 
-    def __init__(self, model: Model, estimate: Estimate) -> None:
+    def __init__(self, model: Any, estimate: Estimate) -> None:
         self.model, self._estimate = model, estimate
         self.converged: bool = bool(estimate.converged)
         self.cov_type: str = estimate.cov_type
@@ -49,44 +43,36 @@ class Inference(LikelihoodModelResults):
         self.k_constant = model.k_constant
 
     def _label(self, values: Array, columns: Any = None) -> Labelled:
-        if not self.model._is_pandas:
+        if not self.model.labels["is_pandas"]:
             return values.copy()
         if values.ndim == 1:
             return pd.Series(values, self.model.param_names, copy=True)
         return pd.DataFrame(values, self.model.param_names, columns, copy=True)
 
-    @cached_property
-    def _cov(self) -> Array:
-        cov = self._estimate.cov
-        return np.full((self.model.k_params,) * 2, np.nan) if cov is None else cov
-
-    @cached_property
-    def _errors(self) -> Array:
-        return np.sqrt(np.diag(self._cov))
-
     @property
-    def _z(self) -> Array:
-        return self._estimate.params / np.where(self._errors > 0, self._errors, np.nan)
+    def estimate(self) -> Estimate:
+        """The plain record of the fit, from which all else is worked out."""
+        return self._estimate
 
     @property
     def params(self) -> Labelled:
         """The estimates, in the user's units."""
-        return self._label(self._estimate.params)
+        return self._label(self.estimate.params)
 
     @property
     def bse(self) -> Labelled:
         """Standard errors: zero for a fixed parameter, NaN where none is valid."""
-        return self._label(self._errors)
+        return self._label(self.estimate.errors)
 
     @property
     def tvalues(self) -> Labelled:
         """Estimates over their standard errors."""
-        return self._label(self._z)
+        return self._label(self.estimate.z)
 
     @property
     def pvalues(self) -> Labelled:
         """Two-sided p-values from the normal distribution, or from Student's t with `use_t`."""
-        return self._label(2 * reference_law(self._df).cdf(-np.abs(self._z)))
+        return self._label(2 * reference_law(self._df).cdf(-np.abs(self.estimate.z)))
 
     @property
     def use_t(self) -> bool:
@@ -95,7 +81,7 @@ class Inference(LikelihoodModelResults):
         The degrees of freedom are `df_resid`, or one less than the clusters (or the periods, for
         Driscoll-Kraay).
         """
-        return self._estimate.use_t
+        return self.estimate.use_t
 
     @use_t.setter
     def use_t(self, value: bool) -> None:
@@ -116,19 +102,20 @@ class Inference(LikelihoodModelResults):
 
     @property
     def normalized_cov_params(self) -> Array:
-        return self._cov.copy()
+        return self.estimate.covariance.copy()
 
     @property
     def df_model(self) -> int:
         """The number of parameters that were estimated."""
-        return self.model.k_params if self._estimate.n_free is None else self._estimate.n_free
+        return self.model.k_params if self.estimate.n_free is None else self.estimate.n_free
 
     def conf_int(self, alpha: float = 0.05) -> Labelled:
         """Wald intervals with coverage ``1 - alpha``."""
         reach = (
-            reference_law(self._df).quantile(check_probability("alpha", alpha) / 2) * self._errors
+            reference_law(self._df).quantile(check_probability("alpha", alpha) / 2)
+            * self.estimate.errors
         )
-        return self._label(self._estimate.params[:, None] + np.outer(reach, [1, -1]))
+        return self._label(self.estimate.params[:, None] + np.outer(reach, [1, -1]))
 
     def cov_params(
         self,
@@ -140,17 +127,17 @@ class Inference(LikelihoodModelResults):
     ) -> Labelled:
         """The covariance of the estimates; the arguments are statsmodels'."""
         if all(option is None for option in (r_matrix, column, scale, cov_p, other)):
-            return self._label(self._cov, self.model.param_names)
+            return self._label(self.estimate.covariance, self.model.param_names)
         return super().cov_params(r_matrix, column, scale, cov_p, other)
 
     def _restricted(self, constraints: Any, cov_p: Any) -> tuple[Array, Array, Array]:
         """R params, its covariance, and q. Parameters outside R may lack standard errors."""
         matrix, values = read_constraints(constraints, self.model.param_names)
         used = matrix.any(axis=0)
-        cov = (self._cov if cov_p is None else np.asarray(cov_p))[np.ix_(used, used)]
+        cov = (self.estimate.covariance if cov_p is None else np.asarray(cov_p))[np.ix_(used, used)]
         if np.isnan(cov).any():
             raise ValueError("the test involves parameters that have no standard errors")
-        return matrix @ self._estimate.params, matrix[:, used] @ cov @ matrix[:, used].T, values
+        return matrix @ self.estimate.params, matrix[:, used] @ cov @ matrix[:, used].T, values
 
     def _stand_in(self, effects: Array, cov: Array) -> LikelihoodModelResults:
         """Plain statsmodels results whose parameters are `effects`."""
@@ -186,7 +173,7 @@ class Inference(LikelihoodModelResults):
 
     def _terms(self) -> dict[str, dict[int, Block]]:
         """For each term of the formula, the position and the block of each of its parameters."""
-        sample, terms = self.model._sample, {}  # type: ignore[var-annotated]
+        sample, terms = self.model.sample, {}  # type: ignore[var-annotated]
         columns = (column for equation in sample.equations for column in equation)
         for position, column in enumerate(columns):
             block = sample.design.column_blocks[column]

@@ -1,11 +1,9 @@
 """The base of all three models."""
 
-from __future__ import annotations
-
 import inspect
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,14 +11,11 @@ import patsy
 from statsmodels.base.data import ModelData
 from statsmodels.base.model import GenericLikelihoodModel, LikelihoodModel
 
-from statsx._checks import check_flag, check_keys
-from statsx._typing import Array
+from statsx._checks import check_flag, check_integer, check_keys
+from statsx._typing import Array, Labelled, Seed
 from statsx.base import state
 from statsx.base.estimate import Estimate
 from statsx.formula import Rules, Sample, sample_from_formula
-
-if TYPE_CHECKING:
-    from statsx.base.results import Results
 
 M = TypeVar("M", bound="Model")
 
@@ -32,7 +27,7 @@ class Model(LikelihoodModel):
     through, and hands it to this constructor. So ``cls(sample, **options)`` rebuilds a model.
     """
 
-    _results_class: ClassVar[type[Results]]
+    _results_class: ClassVar[type]
 
     def __init__(self, sample: Sample, param_names: Sequence[str], **options: Any) -> None:
         # statsmodels' constructors are passed over: they would check the data again, treat
@@ -52,14 +47,26 @@ class Model(LikelihoodModel):
 
     def _name(self, params: list[str], endog: list[str], exog: list[str], is_pandas: bool) -> None:
         """All that a model keeps once its data is removed."""
-        self.param_names, self.k_params, self._is_pandas = params, len(params), is_pandas
+        self.param_names, self.k_params = params, len(params)
         self.k_constant = int("Intercept" in exog or "const" in exog)
-        self._names = {"params": params, "endog": endog, "exog": exog, "is_pandas": is_pandas}
+        self.labels: dict[str, Any] = {
+            "params": params,
+            "endog": endog,
+            "exog": exog,
+            "is_pandas": is_pandas,
+        }
         self.data = ModelData(np.empty(0), hasconst=False)
         self.data.param_names = params
 
+    @classmethod
+    def _without_data(cls: type[M], labels: Mapping[str, Any], **held: Any) -> M:
+        model = object.__new__(cls)
+        model.__dict__.update(held)
+        model._name(**labels)
+        return model
+
     def __getattr__(self, name: str) -> Any:
-        if "_names" in vars(self) and "_sample" not in vars(self) and not name.startswith("__"):
+        if "labels" in vars(self) and "_sample" not in vars(self) and not name.startswith("__"):
             removed = "this needs the data, which remove_data() has removed"
             raise DataRemovedError(vars(self).get("_why", removed))
         if isinstance(getattr(type(self), name, None), property):
@@ -67,15 +74,20 @@ class Model(LikelihoodModel):
         raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 
     @property
+    def sample(self) -> Sample:
+        """The rows that are used, as arrays, with their timeline and the count of the others."""
+        return self._sample
+
+    @property
     def endog_names(self) -> str | list[str]:
         """The response's name, or a list of several."""
-        names = self._names["endog"]
-        return names[0] if len(names) == 1 else _Names(names)  # type: ignore[index, call-overload, arg-type]
+        names = self.labels["endog"]
+        return names[0] if len(names) == 1 else _Names(names)
 
     @property
     def exog_names(self) -> list[str]:
         """The names of the columns of `exog`."""
-        return list(self._names["exog"])  # type: ignore[call-overload]
+        return list(self.labels["exog"])
 
     @property
     def formula(self) -> str | list[str] | None:
@@ -161,9 +173,22 @@ class Model(LikelihoodModel):
             options["eval_env"] += 2  # past this frame and that method's
         return cls.from_formula(endog, **options)
 
-    def _clone(self: M, sample: Sample) -> M:
-        """The same model on another sample."""
-        return type(self)(sample, **self._options)
+    def clone(self: M, endog: Any, exog: Any = None, **options: Any) -> M:
+        """The same model on other arrays, or on a `sample`; `options` replace the constructor's."""
+        return type(self)(endog, exog, **self._options | options)  # type: ignore[call-arg]
+
+    @property
+    def _transform(self) -> Any:
+        """What has the family's ``transform_params`` and ``untransform_params``."""
+        raise NotImplementedError
+
+    def transform_params(self, unconstrained: Any) -> Array:
+        """Valid parameters from unconstrained values, as in statsmodels' state-space models."""
+        return self._transform.transform_params(self._read_params(unconstrained, "unconstrained"))
+
+    def untransform_params(self, constrained: Any) -> Array:
+        """The inverse of `transform_params`, which is kept a little off the boundaries."""
+        return self._transform.untransform_params(self._valid_params(constrained))
 
     def _read_params(self, params: Any, name: str = "params") -> Array:
         """A vector of finite parameters, from values in order or labelled by name."""
@@ -197,19 +222,65 @@ class Model(LikelihoodModel):
 
         `params` holds the values in the order of `param_names`, or is labelled by those names.
         """
-        return self._results_class(self, Estimate(self._valid_params(params), fitted=False))
+        return self.results_at(Estimate(self._valid_params(params), fitted=False))
+
+    def results_at(self, estimate: Estimate) -> Any:
+        """The results of this model at the `estimate` that some results hold."""
+        return self._results_class(self, estimate)
+
+    def predict(self, params: Any, *data: Any, **options: Any) -> Labelled:
+        """The one-step predictions at `params`; the other arguments are those of the results'."""
+        return self.filter(params).predict(*data, **options)
+
+    def simulate(
+        self,
+        params: Any,
+        nobs: int | None = None,
+        *,
+        rng: Seed = None,
+        repetitions: int | None = None,
+    ) -> Labelled:
+        """Draw the response at given parameters: from the first level, or the stationary law.
+
+        Parameters
+        ----------
+        params : array_like
+        nobs : int, optional
+            The length of the path, if no regressor varies. By default the draws are for the
+            sample's own rows, with its regressors and gaps.
+        rng : int or Generator, optional
+        repetitions : int, optional
+            Draw this many paths, one a column (for a vector series, along a last axis).
+        """
+        sample, values = self._sample, self._valid_params(params)
+        if nobs is not None and np.ptp(sample.exog, axis=0).any():
+            raise ValueError(
+                "the mean has regressors, which exist only for the sample's own rows; leave nobs "
+                "out, and build the model on the rows that you want to simulate"
+            )
+        count = 1 if repetitions is None else check_integer("repetitions", repetitions, 1)
+        draws = self._draw(values, nobs, count, np.random.default_rng(rng))
+        index = None if nobs is None else pd.RangeIndex(nobs)
+        return sample.label_draws(draws, repetitions is not None, index)
+
+    def _draw(self, params: Array, nobs: int | None, count: int, rng: np.random.Generator) -> Array:
+        """Responses (paths, rows, responses), for the sample's own rows or for `nobs` new ones."""
+        raise NotImplementedError
 
     def _publish(self, estimate: Estimate, use_t: bool) -> Any:
         """The last step of fit(): warn of each problem, and wrap the estimate."""
         for problem in estimate.problems:
             problem.warn()
-        return self._results_class(self, replace(estimate, use_t=check_flag("use_t", use_t)))
+        return self.results_at(replace(estimate, use_t=check_flag("use_t", use_t)))
 
-    def _refit(self, settings: Mapping[str, Any], start: Estimate | None = None) -> Estimate:
-        """Point estimates as ``fit(**settings)`` gives them, with no covariance and no warning.
+    def refit(self, settings: Mapping[str, Any], start: Estimate | None = None) -> Any:
+        """Results as ``fit(**settings)`` gives them, but with no covariance and no warning.
 
         With `start`, an estimate on nearly the same rows, a local search from it may do.
         """
+        return self.results_at(self._refit(settings, start))
+
+    def _refit(self, settings: Mapping[str, Any], start: Estimate | None = None) -> Estimate:
         raise NotImplementedError
 
     def initialize(self) -> None:
@@ -237,6 +308,10 @@ class LikelihoodBase(Model, GenericLikelihoodModel):
     def loglike(self, params: Any) -> float:
         """The sum of `loglikeobs`."""
         return float(self.loglikeobs(params).sum())
+
+    def score(self, params: Any) -> Array:
+        """The analytic gradient of `loglike`."""
+        return self.score_obs(params).sum(axis=0)
 
     def information(self, params: Any) -> Array:
         """The observed information, minus `hessian`."""

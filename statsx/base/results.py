@@ -1,30 +1,26 @@
 """The base of all three results classes."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
+import pandas as pd
 from statsmodels.tools.sm_exceptions import ValueWarning
 
-from statsx._plotting import LINE_STYLES, get_axes
 from statsx._tables import Tables
-from statsx._typing import Labelled, Seed
+from statsx._typing import Array, Labelled, Seed
 from statsx._warnings import warn
 from statsx.base import saving, state
 from statsx.base.bootstrap import Bootstrap, bootstrap
 from statsx.base.estimate import Estimate
 from statsx.base.inference import Inference
-from statsx.base.summary import Pairs, Report, Section
+from statsx.base.summary import Pairs, Report
 from statsx.forecast.accuracy import DieboldMariano, backtest_and_test
 from statsx.forecast.backtesting import backtest
 from statsx.forecast.record import Backtest
 from statsx.formula import Sample, Scenario, future, newdata
-
-CRITERIA = ("aic", "bic", "hqic")
 
 
 class Results(Inference):
@@ -64,7 +60,10 @@ class Results(Inference):
 
     def _resamples(self, rngs: Sequence[np.random.Generator]) -> Iterable[Sample]:
         """For each generator, a sample like the model's, drawn at the estimates from it alone."""
-        raise NotImplementedError
+        scenario = future.resimulation(self.model.sample)
+        return (
+            scenario.to_sample(self.model._draw(self.estimate.params, None, 1, rng)) for rng in rngs
+        )
 
     def _carried(self) -> Estimate:
         """The estimate as it applies to other data, without the details of this sample's fit."""
@@ -72,16 +71,9 @@ class Results(Inference):
 
     # ---- Summary
 
-    def _section(
-        self, title: str = "", at: Any = slice(None), names: Sequence[str] | None = None
-    ) -> Section:
-        """A table of the parameters at positions `at`."""
-        labels = np.array(self.model.param_names)[at].tolist() if names is None else names
-        return Section(title, labels, self._estimate.params[at], self._errors[at])
-
     @cached_property
     def _full_report(self) -> Report:
-        return self._report().completed(self.model._sample, self._estimate, self.nobs)
+        return self._report().completed(self.model.sample, self._estimate, self.nobs)
 
     def summary(
         self,
@@ -138,7 +130,7 @@ class Results(Inference):
         -------
         Forecast or BinaryForecast
         """
-        scenario = future.forecasting(self.model._sample, steps, exog)
+        scenario = future.forecasting(self.model.sample, steps, exog)
         if (blocked := scenario.blocked).any():
             first = scenario.timeline.describe(int(blocked.argmax()))
             text = (
@@ -162,6 +154,12 @@ class Results(Inference):
     ) -> Labelled:
         """The predictive means of `get_forecast`, which takes the same arguments."""
         return self.get_forecast(steps, exog, index=index, n_paths=n_paths, rng=rng).predicted_mean
+
+    def simulate(
+        self, nobs: int | None = None, *, rng: Seed = None, repetitions: int | None = None
+    ) -> Labelled:
+        """Draw the response at the estimates, as the model's `simulate` does."""
+        return self.model.simulate(self.estimate.params, nobs, rng=rng, repetitions=repetitions)
 
     def backtest(self, start: Any, **options: Any) -> Backtest:
         """Out-of-sample forecasts from `start` on; the options are those of `statsx.backtest`.
@@ -203,7 +201,7 @@ class Results(Inference):
         groups, time : array_like, optional
             For an array model; a formula model finds them under their names.
         """
-        return self._on(newdata.applied(self.model._sample, data, exog, groups, time), refit)
+        return self._on(newdata.applied(self.model.sample, data, exog, groups, time), refit)
 
     def append(
         self,
@@ -215,7 +213,7 @@ class Results(Inference):
         time: Any = None,
     ) -> Any:
         """Results on the sample with later rows added; the arguments are those of `apply`."""
-        return self._on(newdata.appended(self.model._sample, data, exog, groups, time), refit)
+        return self._on(newdata.appended(self.model.sample, data, exog, groups, time), refit)
 
     def predict(self, data: Any = None, exog: Any = None, *, time: Any = None) -> Labelled:
         """One-step predictions: `fittedvalues`, here or on other data given as in `apply`.
@@ -227,9 +225,9 @@ class Results(Inference):
         return (self if data is None else self.apply(data, exog, time=time)).fittedvalues
 
     def _on(self, sample: Sample, refit: bool) -> Any:
-        model, estimate = self.model._clone(sample), self._estimate
+        model, estimate = self.model.clone(sample), self._estimate
         if not refit:
-            return model._results_class(model, self._carried())
+            return model.results_at(self._carried())
         if estimate.cov is None:
             return model.fit(**estimate.settings, use_t=self.use_t)
         if lost := [key for key in estimate.cov_kwds["given"] if key not in estimate.cov_kwds]:
@@ -246,23 +244,37 @@ class Results(Inference):
 
         The regressors, groups and gaps stay as observed. No result depends on `n_jobs`.
         """
-        return bootstrap(self, reps, rng, n_jobs)
+        estimate = pd.Series(self.estimate.params, self.model.param_names)
+        return bootstrap(self._replicate, estimate, reps, rng, n_jobs)
+
+    def _replicate(self, seeds: Sequence[np.random.SeedSequence]) -> list[Array | str]:
+        """For each seed, the estimates on a sample drawn from the fit, or why there are none."""
+        outcomes: list[Array | str] = []
+        rngs, settings = [np.random.default_rng(seed) for seed in seeds], self.estimate.settings
+        for sample, rng in zip(self._resamples(rngs), rngs, strict=True):
+            if isinstance(settings.get("rng"), int):
+                # An estimator's own simulation noise is part of its variance.
+                settings = settings | {"rng": int(rng.integers(2**32))}
+            try:
+                # No warm start: the fitted parameters are the truth of this simulation.
+                found = self.model.clone(sample).refit(settings)
+                outcomes.append(found.estimate.params if found.converged else "no convergence")
+            except (ValueError, ArithmeticError) as error:
+                outcomes.append(str(error))
+        return outcomes
 
     # ---- Saving
 
     def remove_data(self) -> None:
         """Drop the data and all that has its length. The estimates and summary() remain."""
         frozen, estimate, model = self._freeze(), self._estimate, self.model
-        model = state.model_without_data(type(model), model._names, _options=model._options)
+        model = model._without_data(model.labels, _options=model._options)
         self.__dict__.clear()
         Inference.__init__(self, model, estimate)
-        self._thaw(frozen)
+        self.__dict__.update(frozen, _frozen=frozen)
 
     def _freeze(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("_full_report", *self._kept)}
-
-    def _thaw(self, frozen: dict[str, Any]) -> None:
-        self.__dict__.update(frozen, _frozen=frozen)
 
     def save(self, fname: saving.File, remove_data: bool = False) -> None:
         """Write the results to a path or binary file, for `statsx.load`.
@@ -298,7 +310,7 @@ class LikelihoodResults(Results):
     @cached_property
     def llf(self) -> float:
         """The log-likelihood at the estimates."""
-        return float(self.model.loglike(self._estimate.params))
+        return float(self.model.loglike(self.estimate.params))
 
     @cached_property
     def _penalty(self) -> float:
@@ -324,13 +336,3 @@ class LikelihoodResults(Results):
         """The summary's rows for the likelihood and the criteria."""
         values = {"Log-Likelihood": self.llf, "AIC": self.aic, "BIC": self.bic, "HQIC": self.hqic}
         return [(prefix + name, f"{value:.3f}") for name, value in values.items()]
-
-
-def plot_criteria(table: Any, xlabel: str, ax: Any) -> Any:
-    """The information criteria of a selection's table against its index."""
-    ax = get_axes(ax, (5, 3.5))
-    for name, style in zip(CRITERIA, LINE_STYLES, strict=False):
-        ax.plot(table[name], color="black", linestyle=style, marker="o", label=name.upper())
-    ax.set(xlabel=xlabel, ylabel="Criterion", xticks=table.index)
-    ax.legend(frameon=False)
-    return ax.figure

@@ -5,14 +5,13 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from statsx._warnings import silenced
 from statsx.base.serialization import format_1, moved
 from statsx.base.serialization.codec import decode, encode, walk
 from statsx.base.serialization.tags import tag_of
 from statsx.base.summary import Report, Section
 from statsx.formula import Sample
+from statsx.formula.time.timeline import Timeline
 
 State = dict[str, Any]
 
@@ -34,22 +33,22 @@ def of_model(model: Any) -> State:
     if "_unopened" in held:
         return held["_unopened"]
     contents = {"class": type(model), "options": held["_options"]}
-    contents |= {"sample": held["_sample"]} if "_sample" in held else {"names": held["_names"]}
+    contents |= {"sample": held["_sample"]} if "_sample" in held else {"names": model.labels}
     return _versioned(model=contents)
 
 
 def of_results(results: Any) -> State:
     """The plain state of results: the model, the estimate, and what outlives the data."""
     model = results.model
-    state = of_model(model) | _versioned(estimate=results._estimate, frozen=results._frozen)
+    state = of_model(model) | _versioned(estimate=results.estimate, frozen=results._frozen)
     if "_unopened" not in vars(model) and _holds_user_code(state):
         family = next(cls for cls in type(model).__mro__ if tag_of(cls))
         try:
             with silenced():
-                kept = results._frozen or results._freeze()
+                kept = results._freeze()
         except (ValueError, ArithmeticError):  # there is no summary to keep
             kept = None
-        state["without_code"] = encode({"class": family, "names": model._names, "frozen": kept})
+        state["without_code"] = encode({"class": family, "names": model.labels, "frozen": kept})
     return state
 
 
@@ -68,17 +67,10 @@ def _current(state: State) -> State:
     return state
 
 
-def model_without_data(cls: type, names: dict[str, Any], **held: Any) -> Any:
-    model: Any = object.__new__(cls)
-    vars(model).update(held)
-    model._name(**names)
-    return model
-
-
 def _model(contents: dict[str, Any]) -> Any:
     if "sample" in contents:
         return contents["class"](contents["sample"], **contents["options"])
-    return model_without_data(contents["class"], contents["names"], _options=contents["options"])
+    return contents["class"]._without_data(contents["names"], _options=contents["options"])
 
 
 def _without_code(state: State, estimate: Any) -> dict[str, Any]:
@@ -98,9 +90,8 @@ def _without_code(state: State, estimate: Any) -> dict[str, Any]:
     except (TypeError, ValueError):
         own = range(len(sample.exog_names), len(estimate.params))
         labels = [*sample.exog_names, *(f"param.{position + 1}" for position in own)]
-    errors = np.nan * estimate.params if estimate.cov is None else np.sqrt(np.diag(estimate.cov))
     report = Report(
-        f"{cls.__name__} Results", [], [], [Section("", labels, estimate.params, errors)]
+        f"{cls.__name__} Results", [], [], [Section.of("", labels, estimate, slice(None))]
     )
     nobs = len(sample) - ("dist" in options)
     names = {"params": labels, "endog": sample.endog_names, "exog": sample.exog_names}
@@ -119,18 +110,14 @@ def restore_results(state: State) -> Any:
     state = _current(state)
     estimate = decode(state["estimate"])
     try:
-        model, frozen = restore_model(state), decode(state["frozen"])
+        model, kept = restore_model(state), {}
     except Exception as error:  # the user's code is lost, or is no longer what it was
         if not _holds_user_code(state):
             raise
         kept = _without_code(state, estimate)
-        model = model_without_data(kept["class"], kept["names"], _unopened=state, _why=str(error))
-        results = model._results_class(model, estimate)
-        vars(results).update(kept["frozen"], _frozen=decode(state["frozen"]))
-        return results
-    results = model._results_class(model, estimate)
-    if frozen is not None:
-        results._thaw(frozen)
+        model = kept["class"]._without_data(kept["names"], _unopened=state, _why=str(error))
+    results, frozen = model.results_at(estimate), decode(state["frozen"])
+    vars(results).update(kept.get("frozen") or frozen or {}, _frozen=frozen)
     return results
 
 
@@ -142,6 +129,6 @@ def restore_format_1(plain: Any) -> Any:
     return restore({"format": 1, "value": plain})
 
 
-# patsy's compiled transforms and a formula's modules do not pickle.
-copyreg.pickle(Sample, lambda sample: (restore, (_versioned(value=sample),)))
+for _record in (Sample, Timeline):  # a pickled forecast holds these
+    copyreg.pickle(_record, lambda value: (restore, (_versioned(value=value),)))
 moved.forward_moved_modules()

@@ -40,6 +40,10 @@ class Section:
     values: Array
     errors: Array
 
+    @classmethod
+    def of(cls, title: str, names: Sequence[str], estimate: Estimate, at: slice) -> Section:
+        return cls(title, list(names), estimate.params[at], estimate.errors[at])
+
     def grid(self, alpha: float, df: float | None = None) -> Grid:
         law, letter = reference_law(df), "z" if df is None else "t"
         header = [

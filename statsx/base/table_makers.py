@@ -1,7 +1,5 @@
 """Teach stargazer and maketables to read the results, whenever a user imports either."""
 
-from __future__ import annotations
-
 import importlib.util
 import sys
 from collections.abc import Callable

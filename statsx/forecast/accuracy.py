@@ -1,7 +1,5 @@
 """The Diebold-Mariano test of equal forecast accuracy."""
 
-from __future__ import annotations
-
 import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -11,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from statsx._checks import check_choice, check_flag, check_integer, check_keys
+from statsx._long_run import long_run_sum
 from statsx._tables import Grid, Tables, number
 from statsx._typing import Array
 from statsx.forecast.alignment import aligned_losses
@@ -64,7 +63,8 @@ class DieboldMariano:
     widened: bool = False
 
     @property
-    def _notes(self) -> list[str]:
+    def notes(self) -> list[str]:
+        """How the variance was estimated, and any doubt about that."""
         law = (
             f"t({self.nobs - 1}), with the Harvey-Leybourne-Newbold correction"
             if self.small_sample
@@ -90,7 +90,7 @@ class DieboldMariano:
         right = [("Periods", str(self.nobs)), ("Horizon", str(self.horizon))]
         right.append(("Losses left out", str(self.n_dropped)))
         claim = f"Positive: the first loses more. Alternative: {_ALTERNATIVES[self.alternative]}."
-        return Tables("Diebold-Mariano Test", [Grid.of_pairs(left, right)], [claim, *self._notes])
+        return Tables("Diebold-Mariano Test", [Grid.of_pairs(left, right)], [claim, *self.notes])
 
     def __repr__(self) -> str:
         return self.summary().as_text()
@@ -196,10 +196,7 @@ def loss_test(
 
 
 def _variance_of_mean(centred: Array, kernel: str, maxlags: int) -> float:
-    lags = np.arange(1, maxlags + 1)
-    weights = 1 - lags / (maxlags + 1) if kernel == "bartlett" else np.ones(maxlags)
-    autocovariances = [centred[lag:] @ centred[:-lag] for lag in lags]
-    return float(centred @ centred + 2 * weights @ autocovariances) / len(centred) ** 2
+    return long_run_sum(centred[:, None], maxlags, kernel).item() / len(centred) ** 2
 
 
 def backtest_and_test(

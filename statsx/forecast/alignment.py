@@ -101,7 +101,7 @@ def _join(series: Mapping[str, pd.Series]) -> tuple[pd.DataFrame, int]:
 
 def _check_same_outcomes(sources: Mapping[str, Any], index: pd.Index, horizon: int) -> None:
     outcomes = {
-        name: source._at(horizon)
+        name: source.at_horizon(horizon)
         .filter(regex="^outcome")
         .reindex(index)
         .sort_index(axis=1)

@@ -1,7 +1,5 @@
 """Run a backtest: refit on each window, forecast, and keep account of what fails."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """Several backtests side by side: mean losses and the matrix of Diebold-Mariano tests."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -163,7 +161,7 @@ def compare(
     horizon = next(iter(named.values())).horizons[0] if horizon is None else horizon
     losses, rows, dropped = aligned_losses(named, score, horizon, quantile)
     means = {
-        name: by_period(run._at(horizon)[run.scores].reindex(rows)).mean(skipna=False)
+        name: by_period(run.at_horizon(horizon)[run.scores].reindex(rows)).mean(skipna=False)
         for name, run in named.items()
     }
     scores = pd.DataFrame(means).T.assign(**{score: losses.mean()})
@@ -186,7 +184,7 @@ def compare(
             continue
         statistics.loc[a, b], statistics.loc[b, a] = test.statistic, -test.statistic
         pvalues.loc[a, b] = pvalues.loc[b, a] = test.pvalue
-        notes += test._notes
+        notes += test.notes
     if dropped:
         notes.append(f"{dropped} loss(es) are left out, since not every model has their target.")
     for name, run in named.items():

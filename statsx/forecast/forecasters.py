@@ -1,7 +1,5 @@
 """What a backtest asks of a model, and how statsx's own models answer."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -78,8 +76,8 @@ class OwnForecaster(Forecaster):
 
     def __init__(self, model: Any, results: Any, n_paths: int | None) -> None:
         self._model, self._n_paths = model, n_paths
-        self._settings = {} if results is None else results._estimate.settings
-        sample: Sample = model._sample
+        self._settings = {} if results is None else results.estimate.settings
+        sample: Sample = model.sample
         specification = sample.design.specification
         if len(specification.responses) > 1 and not specification.rules.binary:
             raise ValueError("a backtest needs one response, or binary outcomes")
@@ -95,24 +93,22 @@ class OwnForecaster(Forecaster):
         self.first_period = int(self.timeline.periods[sample.subset].min())
 
     def fit(self, first: int | None, last: int, start: Fit | None) -> Fit:
-        model = self._model._clone(self._model._sample.between(first, last))
+        model = self._model.clone(self._model.sample.between(first, last))
         same_labels = start is not None and list(start.params) == model.param_names
-        estimate = model._refit(
-            self._settings, start.state._estimate if start and same_labels else None
+        results = model.refit(
+            self._settings, start.state.estimate if start and same_labels else None
         )
-        params = dict(zip(model.param_names, estimate.params.tolist(), strict=True))
-        doubts = tuple(problem.text for problem in estimate.problems)
-        return Fit(
-            first, last, params, estimate.converged, doubts, model._results_class(model, estimate)
-        )
+        params = dict(zip(model.param_names, results.estimate.params.tolist(), strict=True))
+        doubts = tuple(problem.text for problem in results.estimate.problems)
+        return Fit(first, last, params, results.converged, doubts, results)
 
     def forecast(self, fit: Fit, request: Request) -> Scored:
-        sample, results = self._model._sample, fit.state
+        sample, results = self._model.sample, fit.state
         if request.origin != fit.last:
-            window = sample.between(fit.first, request.origin, results.model._sample.design)
+            window = sample.between(fit.first, request.origin, results.model.sample.design)
             results = results._on(window, refit=False)
         scenario, rows = future.continuation(
-            results.model._sample, sample.table, request.origin, request.steps
+            results.model.sample, sample.table, request.origin, request.steps
         )
         chosen = np.flatnonzero(np.isin(rows, request.targets) & ~scenario.blocked)
         if not len(chosen):

@@ -1,7 +1,5 @@
 """What get_forecast() returns: a law for each step, or probabilities of binary outcomes."""
 
-from __future__ import annotations
-
 import copy
 from collections.abc import Callable, Sequence
 from dataclasses import replace

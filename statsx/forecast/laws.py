@@ -4,8 +4,6 @@ A simulated forecast is a mixture with one component for each path: the law of t
 given the path before it. So it has a density, and far less noise than the draws themselves.
 """
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import Any
@@ -318,3 +316,35 @@ class SampleLaw(Law):
         count, errors = len(self.draws), self.draws - y
         ranks = 2 * np.arange(count) + 1 - count
         return float(np.abs(errors).mean() - (ranks * errors).sum() / count**2)
+
+
+class ScaledMixture(Law):
+    """Equally likely shifted and scaled copies of a law with mean zero, which a subclass gives."""
+
+    _locations: Array
+    _scales: Array
+    _unit_variance = 1.0
+
+    @abstractmethod
+    def _cdf(self, z: Array) -> Array: ...
+
+    @abstractmethod
+    def _logpdf(self, z: Array) -> Array: ...
+
+    @property
+    def mean(self) -> float:
+        return float(self._locations.mean())
+
+    @property
+    def variance(self) -> float:
+        return float(self._locations.var() + self._unit_variance * (self._scales**2).mean())
+
+    def _z(self, y: ArrayLike) -> Array:
+        return (np.asarray(y, dtype=float)[..., None] - self._locations) / self._scales
+
+    def cdf(self, y: ArrayLike) -> Array:
+        return self._cdf(self._z(y)).mean(axis=-1)
+
+    def logpdf(self, y: ArrayLike) -> Array:
+        terms = self._logpdf(self._z(y)) - np.log(self._scales)
+        return log_mixture(terms, np.full(len(self._scales), 1 / len(self._scales)))

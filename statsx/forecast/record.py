@@ -1,7 +1,5 @@
 """The result of a backtest."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -65,7 +63,7 @@ class Backtest:
         """The names of the losses that apply to these forecasts."""
         return [score for score in SCORES if score in self.frame]
 
-    def _at(self, horizon: int | None) -> pd.DataFrame:
+    def at_horizon(self, horizon: int | None = None) -> pd.DataFrame:
         """The rows of one horizon (by default the shortest), by target."""
         horizon = self.horizons[0] if horizon is None else check_integer("horizon", horizon, 1)
         if horizon not in self.horizons:
@@ -82,7 +80,7 @@ class Backtest:
             raise ValueError(
                 f"the {score} score does not apply to {self.name}; use one of {self.scores}"
             )
-        rows = self._at(horizon)
+        rows = self.at_horizon(horizon)
         if quantile is None:
             return rows[score]
         if score != "pinball" or f"q{quantile:g}" not in rows:
@@ -109,7 +107,9 @@ class Backtest:
     def mean_scores(self) -> pd.DataFrame:
         """The mean of each loss at each horizon, over the forecasts that were made."""
         means = {
-            horizon: by_period(self._at(horizon)[self.scores].dropna(how="all")).mean(skipna=False)
+            horizon: by_period(self.at_horizon(horizon)[self.scores].dropna(how="all")).mean(
+                skipna=False
+            )
             for horizon in self.horizons
         }
         return pd.DataFrame(means).T.rename_axis("horizon")
@@ -117,7 +117,7 @@ class Backtest:
     def _continuous(self, horizon: int | None) -> pd.DataFrame:
         if "pit" not in self.frame:
             raise ValueError("binary outcomes have no PITs or intervals; see reliability()")
-        return self._at(horizon).dropna(subset="pit")
+        return self.at_horizon(horizon).dropna(subset="pit")
 
     def _pits(self, horizon: int | None) -> tuple[Array, int]:
         rows = self._continuous(horizon)
@@ -137,7 +137,7 @@ class Backtest:
         """For binary outcomes: how often each occurred, by band of forecast probability."""
         if "brier" not in self.frame:
             raise ValueError("reliability() is for binary outcomes; see pit_test() and coverage()")
-        rows, tables = self._at(horizon), {}
+        rows, tables = self.at_horizon(horizon), {}
         edges = np.linspace(0, 1, check_integer("bins", bins, 1) + 1)
         for name in (c.removeprefix("mean.") for c in rows if c.startswith("mean.")):
             pairs = pd.DataFrame(

@@ -1,7 +1,5 @@
 """When a backtest forecasts, when it refits, and on which window."""
 
-from __future__ import annotations
-
 import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -89,7 +89,27 @@ class Sample:
             spread = np.full((self.table.n_input, *np.shape(values)[1:]), np.nan)
             spread[self.table.positions[self.rows if rows is None else rows]] = values
             return spread
-        index = self.index if rows is None else self.table.index[rows]
+        return self._labelled(
+            values, self.index if rows is None else self.table.index[rows], columns
+        )
+
+    def label_draws(self, draws: Array, repeated: bool, index: pd.Index | None) -> Labelled:
+        """Simulated responses (paths, rows, responses), on the used rows or those of `index`."""
+        values, names = np.moveaxis(draws, 0, -1), self.endog_names
+        values, columns = (
+            (values, pd.MultiIndex.from_product([names, range(len(draws))]))
+            if repeated
+            else (values[..., 0], names)
+        )
+        if len(names) == 1 and not self.design.specification.rules.binary:
+            values, columns = values[:, 0], None if repeated else names[0]
+        return (
+            self.label(values, columns) if index is None else self._labelled(values, index, columns)
+        )
+
+    def _labelled(self, values: Any, index: pd.Index, columns: Any) -> Labelled:
+        if not self.is_pandas:
+            return values
         if np.ndim(values) == 1:
             return pd.Series(values, index, name=columns, copy=True)
         return pd.DataFrame(np.reshape(values, (len(index), -1)), index, columns, copy=True)

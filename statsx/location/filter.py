@@ -1,26 +1,27 @@
 """The equations of the model on one series, and the filter that runs them.
 
-    y_t = x_t'b + mu_t + exp(l_t) z_t                         the paper's (1)
-    mu_{t+1} = omega + phi mu_t + alpha exp(l_t) s(z_t)       the paper's (2)
+    y_t = x_t'b + w'a_t + exp(l_t) z_t                        the paper's (1)
+    a_{t+1} = c + T a_t + k exp(l_t) s(z_t)                   the paper's (2)
     l_{t+1} = phi_l l_t + alpha_l (z_t s(z_t) - 1)
 
-The paper has no regressors, phi = 1 and l = 0. In a period without an observation both scores
-are zero.
+The components give w, c, T and k. The paper has no regressors, l = 0 and one state, the level. In
+a period without an observation both scores are zero.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from statsx._checks import check_size
 from statsx._ext import score_filter
-from statsx._typing import Array, BoolArray
+from statsx._typing import Array, BoolArray, IntArray
 from statsx.formula import Sample
-from statsx.location.distributions import Distribution
+from statsx.location.components.base import Component, Layout, layout_of
+from statsx.location.distributions.base import Compiled, Distribution
 
 MAX_PERIODS_PER_ROW = 20
 """The filter steps through gaps, so the timeline may have at most this many periods a row."""
@@ -28,33 +29,21 @@ MAX_PERIODS_PER_ROW = 20
 _MAX_LOG_SCALE = 50.0  # as in the kernel
 
 
-@dataclass(frozen=True, eq=False)
-class Parts:
-    """The parameters as the equations use them, with the level measured from the first row."""
-
-    omega: Any
-    phi: Any
-    alpha: Any
-    scale_alpha: Any
-    scale_phi: Any
-    first_level: Any
-    law: Any
-    beta: Any
-    origin: Any  # the first row's y - x'b
-
-
-@dataclass(frozen=True, eq=False)
-class Path:
+class Path(NamedTuple):
     """The filter's states on every period and on the one after the last."""
 
-    level: Array  # from Parts.origin
+    location: Array  # w'a, from the origin
     log_scale: Array
+    states: Array
     z: Array  # on the sample's periods; 0 without an observation
 
 
 @dataclass(frozen=True, eq=False)
-class System:
-    """A series on consecutive periods, less its first row, so that a far origin costs no digit."""
+class Filter:
+    """A series on consecutive periods, less its first row, so that a far origin costs no digit.
+
+    Whatever takes `params` works along their last axis, and on complex numbers, but for `run`.
+    """
 
     y: Array  # NaN without an observation
     x: Array
@@ -62,13 +51,10 @@ class System:
     first_x: Array
     exog_names: tuple[str, ...]
     dist: Distribution
-    drift: bool
-    reverts: bool
-    dynamic: bool
-    initial: float | None
+    components: tuple[Component, ...]
 
     @classmethod
-    def of(cls, sample: Sample, **options: Any) -> System:
+    def of(cls, sample: Sample, dist: Distribution, components: tuple[Component, ...]) -> Filter:
         age = sample.timeline.age
         if (span := int(age[-1]) + 1) > MAX_PERIODS_PER_ROW * max(len(age), 500):
             raise ValueError(
@@ -79,9 +65,10 @@ class System:
         check_size("the regressors on every period", span, sample.exog.shape[1])
         y, x = np.full(span, np.nan), np.zeros((span, sample.exog.shape[1]))
         y[age], x[age] = sample.endog[:, 0] - sample.endog[0, 0], sample.exog - sample.exog[0]
-        return cls(y, x, sample.endog[0, 0], sample.exog[0], tuple(sample.exog_names), **options)
+        first = sample.endog[0, 0], sample.exog[0]
+        return cls(y, x, *first, tuple(sample.exog_names), dist, components)
 
-    def head(self, length: int) -> System:
+    def head(self, length: int) -> Filter:
         return replace(self, y=self.y[:length], x=self.x[:length])
 
     @cached_property
@@ -98,75 +85,97 @@ class System:
         return int(self.counted.sum())
 
     @cached_property
+    def layout(self) -> Layout:
+        return layout_of(self.components)
+
+    @cached_property
+    def compiled(self) -> Compiled | None:
+        return self.dist.compiled
+
+    @cached_property
+    def labels(self) -> dict[str, list[str]]:
+        """The parameters' labels in order, under the headings of the summary."""
+        groups: dict[str, list[str]] = {"Regression": list(self.exog_names)}
+        for component in self.components:
+            groups.setdefault(component.title, []).extend(p.name for p in component.parameters)
+        scale = groups.pop("Scale", [])
+        return groups | {"Errors": list(self.dist.names), "Scale": scale}
+
+    @cached_property
     def names(self) -> list[str]:
-        level = ["level.mean", "phi"] if self.reverts else ["drift"] * self.drift
-        scale = ["scale.alpha", "scale.phi"] * self.dynamic
-        return [*self.exog_names, *level, "alpha", *self.dist.names, *scale]
+        return [name for group in self.labels.values() for name in group]
 
     @cached_property
-    def at_alpha(self) -> int:
-        return len(self.exog_names) + (2 if self.reverts else self.drift)
+    def at(self) -> dict[str, Any]:
+        """The position of each of the components' parameters, and the slice of each heading."""
+        places: dict[str, Any] = {p.name: self.names.index(p.name) for p in self.layout.parameters}
+        stop = 0
+        for title, group in self.labels.items():
+            places[title] = slice(stop, stop := stop + len(group))
+        return places
 
     @cached_property
-    def at_law(self) -> slice:
-        return slice(self.at_alpha + 1, self.at_alpha + 1 + len(self.dist.names))
+    def at_components(self) -> IntArray:
+        return np.array([self.at[parameter.name] for parameter in self.layout.parameters])
+
+    def law(self, params: Any) -> Any:
+        return params[..., self.at["Errors"]]
+
+    def beta(self, params: Any) -> Any:
+        return params[..., self.at["Regression"]]
+
+    def origin(self, params: Any) -> Any:
+        """The first row's y - x'b, from which the level is measured."""
+        return self.first_y - self.beta(params) @ self.first_x
+
+    def inputs(self, params: Any) -> Any:
+        """All that the transition depends on: the components' parameters, and the origin."""
+        return np.concatenate([params[..., self.at_components], self.origin(params)[..., None]], -1)
 
     def check(self, params: Array) -> None:
         """Refuse parameters at which the model is not defined."""
-        self.dist._check(params[self.at_law])
-        for name, value in zip(
-            self.names[len(self.exog_names) :], params[len(self.exog_names) :], strict=True
-        ):
-            if name in ("phi", "scale.phi") and abs(value) > 1:
-                raise ValueError(f"{name} must lie within [-1, 1], not {value:g}")
-
-    def parts(self, params: Any) -> Parts:
-        """It works along the last axis, and on complex numbers."""
-        count = len(self.exog_names)
-        beta, alpha = params[..., :count], params[..., self.at_alpha]
-        origin, zero = self.first_y - beta @ self.first_x, 0 * alpha
-        phi = params[..., count + 1] if self.reverts else zero + 1
-        if self.reverts:
-            omega = (params[..., count] - origin) * (1 - phi)
-        else:
-            omega = params[..., count] if self.drift else zero
-        scale = (params[..., -2], params[..., -1]) if self.dynamic else (zero, zero)
-        first_level = zero if self.initial is None else self.initial - origin
-        return Parts(omega, phi, alpha, *scale, first_level, params[..., self.at_law], beta, origin)
+        self.dist.check_params(self.law(params))
+        for parameter in self.layout.parameters:
+            parameter.check(params[self.at[parameter.name]])
 
     def kernel_row(self, params: Any) -> Any:
-        p = self.parts(params)
-        states = np.stack([p.omega, p.phi, p.alpha, p.scale_alpha, p.scale_phi, p.first_level], -1)
-        return np.concatenate([states, self.dist._kernel_row(p.law), p.beta], -1)
+        assert self.compiled is not None
+        states, law = self.layout.row(self.inputs(params)), self.compiled.row(self.law(params))
+        return np.concatenate([states, law, self.beta(params)], -1)
 
     @cached_property
     def _one_more(self) -> tuple[Array, Array]:
         return np.append(self.y, np.nan), np.vstack([self.x, self.x[:1]])
 
-    def filter(self, params: Array) -> Path:
+    def run(self, params: Array) -> Path:
         """Equation (4)."""
-        parts = self.parts(params)
-        errors = self.y - self.x @ parts.beta
-        if self.dist._components is None:
-            level, log_scale = self._filter_in_python(errors, parts)
+        errors, layout = self.y - self.x @ self.beta(params), self.layout
+        if self.compiled is None:
+            location, log_scale, states = self._in_python(errors, params)
         else:
-            row = self.kernel_row(params)
-            level, log_scale = score_filter.states(
-                *self._one_more, row, self.dist._components, self.dynamic
+            row, law = self.kernel_row(params), self.compiled.code
+            location, log_scale, states = score_filter.states(
+                *self._one_more, row, law, layout.dynamic, layout.structure
             )
-        z = np.where(self.observed, errors - level[:-1], 0.0)
-        return Path(level, log_scale, z * np.exp(-log_scale[:-1]) if self.dynamic else z)
+        z = np.where(self.observed, errors - location[:-1], 0.0)
+        return Path(
+            location, log_scale, states, z * np.exp(-log_scale[:-1]) if layout.dynamic else z
+        )
 
-    def _filter_in_python(self, errors: Array, p: Parts) -> tuple[Array, Array]:
-        level, log_scale = np.zeros((2, len(errors) + 1))
-        level[0] = p.first_level
-        for t, error in enumerate(errors):
-            scale, score, scale_score = np.exp(log_scale[t]), 0.0, 0.0
-            if self.observed[t]:
-                z = (error - level[t]) / scale
-                score = float(self.dist.score(np.asarray(z), p.law))
-                scale_score = (z * score - 1) * (t > 0)
-            level[t + 1] = p.omega + p.phi * level[t] + p.alpha * scale * score
-            following = p.scale_phi * log_scale[t] + p.scale_alpha * scale_score
-            log_scale[t + 1] = min(max(following, -_MAX_LOG_SCALE), _MAX_LOG_SCALE)
-        return level, log_scale
+    def _in_python(self, errors: Array, params: Array) -> tuple[Array, Array, Array]:
+        layout, law, score_of = self.layout, self.law(params), self.dist.score
+        size, count, matrix = layout.size, len(layout.states), layout.matrix(self.inputs(params))
+        sources = np.zeros((len(errors) + 1, size + 4))  # as the matrix has them
+        sources[0, :size], sources[:, size], log_scale = matrix[:, -1], 1, 0.0
+        for t, (error, now) in enumerate(zip(errors.tolist(), sources, strict=False)):
+            if error == error:
+                scale = np.exp(log_scale)
+                z = (error - now[:count].dot(layout.loadings)) / scale
+                score = float(score_of(np.asarray(z), law))
+                now[size + 1], now[size + 2] = scale * score, (z * score - 1) * (t > 0)
+            sources[t + 1, :size] = following = matrix.dot(now)
+            if layout.dynamic:
+                log_scale = min(max(following[-1], -_MAX_LOG_SCALE), _MAX_LOG_SCALE)
+                sources[t + 1, count] = log_scale
+        states = sources[:, :count]
+        return states @ layout.loadings, sources[:, count] * layout.dynamic, states

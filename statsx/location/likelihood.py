@@ -1,171 +1,234 @@
-"""The log-likelihood (5) at one parameter vector, with its analytic score and Hessian."""
+"""The criterion: the log-likelihood (5), with its analytic score and Hessian."""
 
 from functools import cached_property
 
 import numpy as np
 
-from statsx._ext import score_filter
+from statsx._ext import runtime, score_filter
 from statsx._typing import Array
-from statsx.location.distributions.base import Local
-from statsx.location.filter import System
+from statsx.base.jacobian import with_jacobian
+from statsx.location.components import RandomWalk
+from statsx.location.components.base import CONSTANT
+from statsx.location.filter import Filter
+from statsx.location.transforms import ParameterTransform
 
 
 class Likelihood:
-    """Each quantity is worked out when it is first asked for.
+    """At one parameter vector. Each quantity is worked out when it is first asked for.
 
-    The state is the level, and the log scale if that moves. A name that begins with d is a
-    gradient in the parameters, with a row for each period.
+    The state ends with the log scale, if that moves. The two scores that drive it are the step,
+    exp(l) s(z), and the scale's score, z s(z) - 1. A name that begins with d is a gradient in the
+    parameters, with a row for each period.
     """
 
-    def __init__(self, system: System, params: Array) -> None:
-        self.system, self.params = system, params
-        self.parts, self.path = system.parts(params), system.filter(params)
+    def __init__(self, filter_: Filter, params: Array) -> None:
+        self.filter, self.layout, self.params = filter_, filter_.layout, params
+        self.path, self.law = filter_.run(params), filter_.law(params)
         self.z, self.log_scale = self.path.z, self.path.log_scale[:-1]
         self.scale = np.exp(self.log_scale)
-        self._size = 1 + system.dynamic
+        self.local = filter_.dist.derivatives(self.z, self.law)
 
     @cached_property
     def terms(self) -> Array:
-        counted = self.system.counted
-        return self.system.dist.logpdf(self.z[counted], self.parts.law) - self.log_scale[counted]
+        counted = self.filter.counted
+        return self.filter.dist.logpdf(self.z[counted], self.law) - self.log_scale[counted]
 
     @cached_property
-    def local(self) -> Local:
-        return self.system.dist._local(self.z, self.parts.law)
+    def matrix(self) -> Array:
+        return self.layout.matrix(self.filter.inputs(self.params))
 
     @cached_property
-    def _score_and_slope(self) -> tuple[Array, Array]:
-        alone = self.system.dist._score_and_slope(self.z, self.parts.law)
-        return alone or (self.local.score, self.local.slope)
+    def _z_in_state(self) -> Array:
+        """The derivative of z in the state."""
+        in_states = -self.layout.loadings / self.scale[:, None]
+        return np.column_stack([in_states, -self.z]) if self.layout.dynamic else in_states
 
     @cached_property
-    def _responses(self) -> tuple[Array, Array]:
-        """The derivatives in z of the next level and of the next log scale."""
-        system, p, (score, slope) = self.system, self.parts, self._score_and_slope
-        of_scale = system.counted * p.scale_alpha * (score + self.z * slope)
-        return system.observed * p.alpha * self.scale * slope, of_scale
+    def _state_in_z(self) -> Array:
+        """The derivative of the next state in z."""
+        local, gains = self.local, self.matrix[:, -3]
+        through = np.outer(self.filter.observed * self.scale * local.slope, gains)
+        if self.layout.dynamic:
+            of_scale = self.filter.counted * (local.score + self.z * local.slope)
+            through[:, -1] = self.matrix[-1, -2] * of_scale
+        return through
+
+    @cached_property
+    def _steps(self) -> Array:
+        return self.filter.observed * self.scale * self.local.score
 
     @cached_property
     def transitions(self) -> Array:
         """The derivative of the next state in this one, (periods, state, state)."""
-        p, (of_level, of_scale) = self.parts, self._responses
-        matrices = np.empty((len(self.z), self._size, self._size))
-        matrices[:, 0, 0] = p.phi - of_level / self.scale
-        if self.system.dynamic:
-            step = self.system.observed * p.alpha * self.scale * self._score_and_slope[0]
-            matrices[:, 0, 1] = step - of_level * self.z
-            matrices[:, 1, 0] = -of_scale / self.scale
-            matrices[:, 1, 1] = p.scale_phi - of_scale * self.z
+        matrices = self._state_in_z[:, :, None] * self._z_in_state[:, None, :]
+        matrices += self.matrix[:, :-4]
+        if self.layout.dynamic:
+            matrices[:, :, -1] += np.outer(self._steps, self.matrix[:, -3])
         return matrices
 
     @cached_property
     def lyapunov(self) -> float:
         """The rate at which the log of an error in the starting state changes, each period."""
-        if self.system.dynamic:
+        if self.layout.dynamic:
             return score_filter.log_growth(self.transitions) / len(self.z)
         return float(self._log_growths.mean())
 
     @cached_property
     def _log_growths(self) -> Array:
-        return np.log(np.maximum(np.abs(self.transitions[:, 0, 0]), 1e-300))
+        if (count := len(self.layout.states)) == 1:
+            return np.log(np.maximum(np.abs(self.transitions[:, 0, 0]), 1e-300))
+        score_filter.log_growth(self.transitions[:, :count, :count], each := np.empty(len(self.z)))
+        return np.maximum(each, -700)
 
     @property
     def log_amplification(self) -> float:
-        """The log of the most that any stretch of periods magnifies an error in the level."""
+        """The log of the most that any stretch of periods magnifies an error in the location."""
         totals = np.r_[0, self._log_growths.cumsum()]
         return float((totals - np.minimum.accumulate(totals)).max())
 
     @cached_property
+    def _sources(self) -> Array:
+        """What the columns of `matrix` multiply in each period, but for the last."""
+        states = [self.path.states[:-1], *[self.log_scale] * self.layout.dynamic]
+        of_scale = self.filter.counted * (self.z * self.local.score - 1)
+        return np.column_stack([*states, np.ones(len(self.z)), self._steps, of_scale])
+
+    def _matrix_slopes(self, inputs: Array) -> Array:
+        """The derivative of `matrix` in the filter's inputs, (..., entries, inputs)."""
+        return with_jacobian(lambda x: self.layout.matrix(x).reshape(*x.shape[:-1], -1), inputs)[1]
+
+    @cached_property
+    def _dinputs(self) -> Array:
+        return with_jacobian(self.filter.inputs, self.params)[1]
+
+    @cached_property
+    def _dmatrix(self) -> Array:
+        slopes = self._matrix_slopes(self.filter.inputs(self.params))
+        return (slopes @ self._dinputs).reshape(*self.matrix.shape, -1)
+
+    @cached_property
     def dstates(self) -> Array:
         """(periods, state, parameters), by the linear recursion that differentiates the filter."""
-        system, p, local = self.system, self.parts, self.local
-        count, moves = len(system.exog_names), system.observed * self.scale
-        inputs = np.zeros((len(self.z), self._size, len(self.params)))
-        first = np.zeros(inputs.shape[1:])
-        for state, response in enumerate(self._responses[: self._size]):
-            inputs[:, state, :count] = -(response / self.scale)[:, None] * system.x
-        inputs[:, 0, system.at_alpha] = moves * local.score
-        inputs[:, 0, system.at_law] = (p.alpha * moves)[:, None] * local.score_params
-        if system.reverts:
-            inputs[:, 0] += (1 - p.phi) * self._dmean
-            inputs[:, 0, count + 1] = self.path.level[:-1] - (self.params[count] - p.origin)
-        elif system.drift:
-            inputs[:, 0, count] = 1
-        if system.dynamic:
-            weights = system.counted * p.scale_alpha * self.z
-            inputs[:, 1, system.at_law] = weights[:, None] * local.score_params
-            inputs[:, 1, -2] = system.counted * (self.z * local.score - 1)
-            inputs[:, 1, -1] = self.log_scale
-        if system.initial is not None:
-            first[0, :count] = system.first_x
-        return score_filter.linear_recursion(self.transitions, inputs, first)
-
-    @property
-    def _dmean(self) -> Array:
-        """The gradient of the level's mean, measured from the first row."""
-        return np.r_[
-            self.system.first_x, 1.0, np.zeros(len(self.params) - len(self.system.first_x) - 1)
-        ]
+        filter_, in_law = self.filter, self.local.gradients[1]
+        inputs = np.tensordot(self._sources, self._dmatrix[:, :-1], (1, 1))
+        of_errors = self._state_in_z / self.scale[:, None]
+        inputs[:, :, filter_.at["Regression"]] -= of_errors[:, :, None] * filter_.x[:, None]
+        of_score = np.outer(filter_.observed * self.scale, self.matrix[:, -3])
+        if self.layout.dynamic:
+            of_score[:, -1] = self.matrix[-1, -2] * filter_.counted * self.z
+        inputs[:, :, filter_.at["Errors"]] = of_score[:, :, None] * in_law[:, None]
+        return score_filter.linear_recursion(self.transitions, inputs, self._dmatrix[:, -1])
 
     @cached_property
     def _dz(self) -> Array:
-        derrors = -self.dstates[:, 0]
-        derrors[:, : len(self.system.exog_names)] -= self.system.x
-        if not self.system.dynamic:
-            return derrors
-        return derrors / self.scale[:, None] - self.z[:, None] * self.dstates[:, 1]
+        dz = np.einsum("ti,tij->tj", self._z_in_state, self.dstates)
+        dz[:, self.filter.at["Regression"]] -= self.filter.x / self.scale[:, None]
+        return dz
 
     @cached_property
     def scores(self) -> Array:
         """The gradient of each term."""
         scores = -self.local.score[:, None] * self._dz
-        scores[:, self.system.at_law] += self.local.logpdf_params
-        if self.system.dynamic:
-            scores -= self.dstates[:, 1]
-        return scores[self.system.counted]
+        scores[:, self.filter.at["Errors"]] += self.local.gradients[0]
+        if self.layout.dynamic:
+            scores -= self.dstates[:, -1]
+        return scores[self.filter.counted]
 
-    @cached_property
-    def _adjoints(self) -> Array:
-        """The derivative of the log-likelihood in the next state, (periods, state)."""
-        score = self.local.score
-        direct = np.column_stack([score / self.scale, self.z * score - 1][: self._size])
-        direct *= self.system.counted[:, None]
+    def _adjoints(self) -> tuple[Array, Array]:
+        """The derivative of the log-likelihood in each period's next state, and in the first."""
+        direct = -self.local.score[:, None] * self._z_in_state
+        direct[:, -1] -= self.layout.dynamic
+        direct *= self.filter.counted[:, None]
         backwards = self.transitions[::-1].transpose(0, 2, 1), direct[::-1, :, None]
-        return score_filter.linear_recursion(*backwards, np.zeros((self._size, 1)))[::-1, :, 0]
+        adjoints = score_filter.linear_recursion(*backwards, 0 * direct[:1].T)[::-1, :, 0]
+        return adjoints, adjoints[0] @ self.transitions[0] + direct[0]
 
     @cached_property
     def hessian(self) -> Array:
-        """The sum over periods of the second derivative of l_t + a mu_{t+1} + b l_{t+1}.
+        """The sum over periods of the second derivative of the term plus a'(the next state).
 
-        With the adjoints a and b as weights, the states' own second derivatives are not needed.
+        With the adjoints a as weights, the states' own second derivatives are not needed.
         `half` gathers terms whose transposes complete the matrix.
         """
-        system, p, local, z, dz = self.system, self.parts, self.local, self.z, self._dz
-        law, counted = system.at_law, system.counted.astype(float)
-        a, b = self._adjoints[:, 0], self._adjoints[:, -1] * system.dynamic
-        of_step, of_scale = a * system.observed * self.scale, b * counted
-        of_score = p.alpha * of_step + p.scale_alpha * of_scale * z
-        curvature = system.dist._curvature(z, p.law, counted, of_score)
+        filter_, local, z, dz, size = self.filter, self.local, self.z, self._dz, self.layout.size
+        law, counted = filter_.at["Errors"], filter_.counted.astype(float)
+        adjoints, of_first = self._adjoints()
+        in_step = adjoints * (filter_.observed * self.scale)[:, None]
+        of_step, of_scale = in_step @ self.matrix[:, -3], counted * (adjoints @ self.matrix[:, -2])
+        of_score = of_step + of_scale * z
+        curvature = local.curvature(counted, of_score)
         dscore = local.slope[:, None] * dz
-        dscore[:, law] += local.score_params
+        dscore[:, law] += local.gradients[1]
 
         half = (curvature.zz[:, None] / 2 * dz).T @ dz
         half[law] += curvature.z_params.T @ dz
         half[law, law] += curvature.params / 2
-        half[system.at_alpha] += of_step @ dscore
-        if system.reverts:
-            half[system.at_alpha - 1] += a @ self.dstates[:, 0] - a.sum() * self._dmean
-        if system.dynamic:
-            dlog_scale = self.dstates[:, 1]
-            of_z = of_score * local.slope + (p.scale_alpha * of_scale - counted) * local.score
-            with_scale = (p.alpha * of_step)[:, None] * (
-                dscore + local.score[:, None] / 2 * dlog_scale
-            )
+        dsources = np.zeros(self._dmatrix.shape)  # weighted by the adjoints, and summed
+        dsources[:, :size] = np.tensordot(adjoints, self.dstates, (0, 0))
+        dsources[:, -3] = in_step.T @ dscore
+        if self.layout.dynamic:
+            dlog_scale, last = self.dstates[:, -1], adjoints[:, -1] * counted
+            of_z = of_score * local.slope + (of_scale - counted) * local.score
+            with_scale = of_step[:, None] * (dscore + local.score[:, None] / 2 * dlog_scale)
             with_scale -= of_z[:, None] * (dz + z[:, None] / 2 * dlog_scale)
-            half += (
-                dlog_scale.T @ with_scale + ((p.scale_alpha * of_scale)[:, None] * dz).T @ dscore
-            )
-            half[system.at_alpha] += (of_step * local.score) @ dlog_scale
-            half[-2] += (of_scale * local.score) @ dz + (of_scale * z) @ dscore
-            half[-1] += b @ dlog_scale
+            half += dlog_scale.T @ with_scale + (of_scale[:, None] * dz).T @ dscore
+            dsources[:, -3] += (in_step.T * local.score) @ dlog_scale
+            dsources[-1, -2] = (last * local.score) @ dz + (last * z) @ dscore
+        half += np.tensordot(self._dmatrix, dsources, ([0, 1], [0, 1]))
+        half += self._of_matrix(np.column_stack([adjoints.T @ self._sources, of_first])) / 2
         return half + half.T
+
+    def _of_matrix(self, weights: Array) -> Array:
+        """The Hessian of sum(weights * matrix), from differences of its exact gradient."""
+        inputs = self.filter.inputs(self.params)
+        steps = 1e-5 * (1 + np.abs(inputs))
+        up, down = self._matrix_slopes(inputs + np.multiply.outer([1, -1], np.diag(steps)))
+        return (
+            self._dinputs.T @ (weights.ravel() @ (up - down) / (2 * steps[:, None])) @ self._dinputs
+        )
+
+
+class BatchObjective:
+    """The log-likelihood of many rows of coordinates at once, and its gradient in them."""
+
+    def __init__(self, transform: ParameterTransform) -> None:
+        self.filter, self.transform = transform.filter, transform
+        lone_level = self.filter.components in [(RandomWalk(),), (RandomWalk(drift=True),)]
+        plain = lone_level and not self.filter.exog_names and not transform.is_fixed.any()
+        self._is_papers_model = plain and transform.space.chain_rule is not None
+
+    def __call__(self, free: Array) -> tuple[Array, Array]:
+        params = self.transform.transform_params
+        if self.filter.compiled is None:
+            points, jacobians = with_jacobian(params, free)
+            values, gradients = map(np.array, zip(*map(self._in_python, points), strict=True))
+        elif self._is_papers_model:
+            return self._of_papers_model(free)
+        else:
+            rows, jacobians = with_jacobian(lambda x: self.filter.kernel_row(params(x)), free)
+            values, gradients = self._in_kernel(rows)
+        return values, np.einsum("bi,bij->bj", gradients, jacobians)
+
+    def _of_papers_model(self, free: Array) -> tuple[Array, Array]:
+        """The same with a compiled chain rule, since this model is the one fitted in loops."""
+        at, units = self.filter.at, self.transform.units
+        rows, backward = self.transform.space.chain_rule(free[:, at["alpha"] :])
+        omega = self.filter.layout.slots["level", CONSTANT]
+        if "drift" in at:
+            rows[:, omega] = units.drift + units.change * free[:, at["drift"]]
+        values, gradients = self._in_kernel(rows)
+        in_drift = units.change * gradients[:, omega : omega + ("drift" in at)]
+        return values, np.hstack([in_drift, backward(gradients)])
+
+    def _in_kernel(self, rows: Array) -> tuple[Array, Array]:
+        filter_, layout = self.filter, self.filter.layout
+        assert filter_.compiled is not None
+        return score_filter.loglike_and_gradient(
+            filter_.y, filter_.x, rows, filter_.compiled.code, layout.dynamic,
+            runtime.use_avx2(), runtime.threads(), layout.structure,
+        )  # fmt: skip
+
+    def _in_python(self, params: Array) -> tuple[float, Array]:
+        likelihood = Likelihood(self.filter, params)
+        value = float(likelihood.terms.sum())
+        return value, likelihood.scores.sum(axis=0) if np.isfinite(value) else np.nan * params

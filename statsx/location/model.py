@@ -1,26 +1,30 @@
 """The score-driven location model."""
 
-from __future__ import annotations
-
 import numbers
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from statsx._checks import check_choice, check_flag, check_integer, check_keys
-from statsx._typing import Array, Labelled, Seed
+from statsx._parallel import parallel_map
+from statsx._typing import Array, Seed
+from statsx._warnings import silenced
 from statsx.base.covariance import Covariance
 from statsx.base.estimate import Estimate
 from statsx.base.model import LikelihoodBase
-from statsx.formula import Rules, sample_from_arrays
-from statsx.location import estimation, selection, simulation
+from statsx.base.selection import CRITERIA, Selection
+from statsx.formula import Rules, future, sample_from_arrays
+from statsx.location import estimation, simulation
+from statsx.location.components import Component, DynamicScale, RandomWalk, Reverting
 from statsx.location.distributions import Distribution, NormalMixture
-from statsx.location.filter import System
+from statsx.location.distributions.mixture import MAX_COMPONENTS
+from statsx.location.filter import Filter
 from statsx.location.likelihood import Likelihood
 from statsx.location.results import ScoreDrivenLocationResults
-from statsx.location.transforms import Coordinates
+from statsx.location.transforms import ParameterTransform
 
 _RULES = Rules(absorbs_intercept=True)
 _TWO_NORMALS = NormalMixture(2)
@@ -83,27 +87,25 @@ class ScoreDrivenLocation(LikelihoodBase):
             raise TypeError(
                 f"dist must be a law such as NormalMixture(2) or StudentT(), not {dist!r}"
             )
-        reverts = check_choice("dynamics", dynamics, ("random-walk", "ar1")) == "ar1"
-        dynamic = check_choice("scale", scale, ("constant", "dynamic")) == "dynamic"
-        if check_flag("drift", drift) and reverts:
+        check_choice("dynamics", dynamics, ("random-walk", "ar1"))
+        check_choice("scale", scale, ("constant", "dynamic"))
+        if check_flag("drift", drift) and dynamics == "ar1":
             raise ValueError(
                 "a level that reverts to a mean has no drift; put trend() in the formula"
             )
         if initial is not None:
             initial = _finite("initial", initial)
         sample = sample_from_arrays(endog, exog, _RULES, time=time, freq=freq, missing=missing)
-        self._system = System.of(
-            sample, dist=dist, drift=bool(drift), reverts=reverts, dynamic=dynamic, initial=initial
-        )
-        options = {
-            "dist": dist,
-            "drift": drift,
-            "dynamics": dynamics,
-            "scale": scale,
-            "initial": initial,
-        }
-        super().__init__(sample, self._system.names, **options)
-        self.nobs = self._system.nobs
+        options = {"drift": drift, "dynamics": dynamics, "scale": scale, "initial": initial}
+        self._filter = Filter.of(sample, dist, tuple(self.make_components(options)))
+        super().__init__(sample, self._filter.names, dist=dist, **options)
+        self.nobs = self._filter.nobs
+
+    def make_components(self, options: Mapping[str, Any]) -> list[Component]:
+        """The parts of the state for the constructor's options. A subclass may add its own."""
+        kind = Reverting if options["dynamics"] == "ar1" else RandomWalk
+        level = kind(options["initial"], bool(options["drift"]))
+        return [level, DynamicScale()] if options["scale"] == "dynamic" else [level]
 
     @classmethod
     def _rules(cls, options: Mapping[str, Any]) -> Rules:
@@ -117,21 +119,21 @@ class ScoreDrivenLocation(LikelihoodBase):
     @property
     def start_params(self) -> Array:
         """One plausible start from the data; fit() climbs from many."""
-        return Coordinates(self._system, {}).neutral
+        return self._transform.neutral
+
+    @property
+    def _transform(self) -> ParameterTransform:
+        return ParameterTransform(self._filter, {})
 
     def _check_params(self, params: Array) -> None:
-        self._system.check(params)
+        self._filter.check(params)
 
     def _likelihood(self, params: Any) -> Likelihood:
-        return Likelihood(self._system, self._valid_params(params))
+        return Likelihood(self._filter, self._valid_params(params))
 
     def loglikeobs(self, params: Any) -> Array:
         """The `nobs` terms of the log-likelihood, from the second observation on."""
         return self._likelihood(params).terms
-
-    def score(self, params: Any) -> Array:
-        """The analytic gradient of `loglike`."""
-        return self.score_obs(params).sum(axis=0)
 
     def score_obs(self, params: Any) -> Array:
         """The analytic gradient of each term."""
@@ -140,10 +142,6 @@ class ScoreDrivenLocation(LikelihoodBase):
     def hessian(self, params: Any) -> Array:
         """The analytic Hessian of `loglike`."""
         return self._likelihood(params).hessian
-
-    def predict(self, params: Any) -> Labelled:
-        """The one-step predictions at `params`."""
-        return self.filter(params).fittedvalues
 
     def fit(
         self,
@@ -188,7 +186,7 @@ class ScoreDrivenLocation(LikelihoodBase):
         settings = self._read_settings(fixed, n_starts, rng, maxiter)
         start = None if start_params is None else self._likelihood(start_params).params
         self._check_identified(settings)
-        found, likelihood = estimation.estimate(self._system, start, **settings)
+        found, likelihood = estimation.estimate(self._filter, start, **settings)
         return self._publish(
             estimation.with_covariance(replace(found, settings=settings), likelihood, covariance),
             use_t,
@@ -215,55 +213,30 @@ class ScoreDrivenLocation(LikelihoodBase):
                 raise TypeError("fixed must be a dict of values by label, such as {'alpha': 1.0}")
             check_keys("a parameter of this model", fixed.keys(), self.param_names)
             settings["fixed"] = {name: _finite(name, value) for name, value in fixed.items()}
-            # With small free weights, only the fixed values themselves can break a constraint.
-            trial = [
-                1e-9 if name.startswith("weight.") else x
-                for name, x in zip(self.param_names, self.start_params, strict=True)
-            ]
-            self._check_params(
-                self._read_params(
-                    dict(zip(self.param_names, trial, strict=True)) | settings["fixed"]
-                )
-            )
+            trial, law = self.start_params, self._filter.at["Errors"]
+            trial[law] = self._transform.space.loosest(trial[law])
+            self._valid_params(dict(zip(self.param_names, trial, strict=True)) | settings["fixed"])
         return settings
 
     def _check_identified(self, settings: Mapping[str, Any]) -> None:
         self._sample.check_rank()
         n_free = self.k_params - len(settings.get("fixed", ()))
-        estimation.check_identified(self._system, self._sample.endog_names[0], n_free)
+        estimation.check_identified(self._filter, self._sample.endog_names[0], n_free)
 
     def _refit(self, settings: Mapping[str, Any], start: Estimate | None = None) -> Estimate:
         self._check_identified(settings)
         if start is not None:
-            found = estimation.estimate_near(self._system, start, settings)
+            found = estimation.estimate_near(self._filter, start, settings)
         else:
-            found, _ = estimation.estimate(self._system, **settings)
+            found, _ = estimation.estimate(self._filter, **settings)
         return replace(found, settings=dict(settings))
 
-    def simulate(
-        self,
-        params: Any,
-        nobs: int | None = None,
-        *,
-        rng: Seed = None,
-        repetitions: int | None = None,
-    ) -> Labelled:
-        """Draw the response at given parameters, starting from the model's first level.
-
-        Parameters
-        ----------
-        params : array_like
-        nobs : int, optional
-            The length of the path, for a model without regressors. By default the draws are for
-            the sample's own rows, with its regressors and gaps.
-        rng : int or Generator, optional
-        repetitions : int, optional
-            Draw this many paths, one a column.
-        """
-        values = self._valid_params(params)
-        return simulation.simulate(
-            self._sample, self._system, values, nobs, repetitions, np.random.default_rng(rng)
-        )
+    def _draw(self, params: Array, nobs: int | None, count: int, rng: np.random.Generator) -> Array:
+        if nobs is None:
+            scenario = future.resimulation(self._sample)
+            return simulation.on_own_rows(scenario, self._filter, params, count, rng).T[..., None]
+        shape = check_integer("nobs", nobs, 1), count
+        return simulation.new_paths(self._filter, params, shape, rng).T[..., None]
 
     @classmethod
     def select_components(
@@ -276,7 +249,7 @@ class ScoreDrivenLocation(LikelihoodBase):
         geometric: bool = False,
         n_jobs: int = 1,
         **options: Any,
-    ) -> selection.ComponentSelection:
+    ) -> Selection:
         """Fit mixtures with several numbers of components, and choose by an information criterion.
 
         Parameters
@@ -293,6 +266,10 @@ class ScoreDrivenLocation(LikelihoodBase):
         **options
             Those of `from_formula` or of the constructor, but for `dist`.
 
+        Returns
+        -------
+        Selection
+
         Examples
         --------
         >>> import statsx as sx
@@ -303,9 +280,28 @@ class ScoreDrivenLocation(LikelihoodBase):
         """
         if "dist" in options:
             raise TypeError("select_components chooses dist itself; give the range as components=")
-        return selection.select(
-            cls._from_either(endog, exog, options), components, ic, geometric, n_jobs
-        )
+        model = cls._from_either(endog, exog, options)
+        check_choice("ic", ic, CRITERIA)
+        if not isinstance(components, Iterable):
+            components = range(1, check_integer("components", components, 1, MAX_COMPONENTS) + 1)
+        laws = [NormalMixture(J, geometric and J > 1) for J in sorted(set(components))]
+        if not laws:
+            raise ValueError("components must list at least one number")
+        models = [model.clone(model.sample, dist=law) for law in laws]
+        found = parallel_map(_fit_quietly, models, n_jobs)
+        fits = {law.J: fit for law, fit in zip(laws, found, strict=True)}
+        columns = {name: [getattr(fit, name) for fit in found] for name in ("llf", *CRITERIA)}
+        sound = [fit.converged and fit.estimate.details["admissible"] for fit in found]
+        table = pd.DataFrame(columns | {"admissible": sound}, pd.Index(list(fits), name="J"))
+        chosen = int((table[sound] if any(sound) else table)[ic].idxmin())
+        for problem in fits[chosen].estimate.problems:
+            problem.warn()
+        return Selection(table, chosen, fits[chosen], fits)
+
+
+def _fit_quietly(model: ScoreDrivenLocation) -> ScoreDrivenLocationResults:
+    with silenced():
+        return model.fit()
 
 
 def _finite(name: str, value: Any) -> float:

@@ -1,9 +1,7 @@
 """The location model's part of summary(), with its residual diagnostics."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,12 +11,11 @@ from statsmodels.tsa.stattools import acf
 
 from statsx._tables import Grid, number
 from statsx._typing import Array
+from statsx.base.estimate import Estimate
 from statsx.base.jacobian import with_jacobian
-from statsx.base.summary import Report, Section, delta_method_errors
-from statsx.location.distributions import StudentT
-
-if TYPE_CHECKING:
-    from statsx.location.results import ScoreDrivenLocationResults
+from statsx.base.summary import Pairs, Report, Section, delta_method_errors
+from statsx.location.filter import Filter
+from statsx.location.likelihood import Likelihood
 
 
 def autocorrelations(by_period: Array, lags: int) -> Array:
@@ -45,68 +42,52 @@ def diagnostics(by_period: Array, lags: int) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index", columns=["statistic", "pvalue"])
 
 
-def implied(results: ScoreDrivenLocationResults) -> Section:
+def implied(filter_: Filter, estimate: Estimate) -> Section:
     """What follows from the parameters, with delta-method errors."""
-    system, params = results.model._system, results._estimate.params
 
     def functions(x: Any) -> dict[str, Any]:
-        return system.dist._implied(x[..., system.at_alpha], x[..., system.at_law])
+        return filter_.dist.implied_params(x[..., filter_.at["alpha"]], filter_.law(x))
 
-    if not (names := list(functions(params))):
+    if not (names := list(functions(estimate.params))):
         return Section("Implied", [], np.empty(0), np.empty(0))
-    values, jacobian = with_jacobian(lambda x: np.stack(list(functions(x).values()), -1), params)
-    return Section("Implied", names, values, delta_method_errors(jacobian, results._cov))
+    values, jacobian = with_jacobian(
+        lambda x: np.stack(list(functions(x).values()), -1), estimate.params
+    )
+    return Section("Implied", names, values, delta_method_errors(jacobian, estimate.covariance))
 
 
-def report(results: ScoreDrivenLocationResults) -> Report:
-    system = results.model._system
-    level = "AR(1)" if system.reverts else "random walk" + " with drift" * system.drift
-    model = [
-        ("Errors", system.dist._title),
-        ("Level", level),
-        ("Scale", results.model._options["scale"]),
-    ]
-    count, law = len(system.exog_names), system.at_law
+def report(
+    likelihood: Likelihood, estimate: Estimate, criteria: Pairs, tests: pd.DataFrame | None
+) -> Report:
+    filter_ = likelihood.filter
+    parts = {"Errors": filter_.dist.label} | {each.title: each.label for each in filter_.components}
+    parts.setdefault("Scale", "constant")
     sections = [
-        results._section("Regression", slice(count)),
-        results._section("Level", slice(count, law.start)),
-        results._section("Errors", law),
-        results._section("Scale", slice(law.stop, None)),
-        implied(results),
+        Section.of(title, names, estimate, filter_.at[title])
+        for title, names in filter_.labels.items()
     ]
+    sections.append(implied(filter_, estimate))
     grids = []
-    if results.nobs >= 10 and np.isfinite(results.llf) and np.ptp(results._quantile_resid):
-        rows = [
-            [name, number(s, 3), f"{p:.3f}"] for name, (s, p) in results.diagnostics().iterrows()
-        ]
+    if tests is not None:
+        rows = [[name, number(s, 3), f"{p:.3f}"] for name, (s, p) in tests.iterrows()]
         grids.append(Grid(rows, ["Quantile residuals", "statistic", "p-value"]))
+    notes = list(_notes(likelihood, estimate.details))
     return Report(
-        "Score-Driven Location Results",
-        model,
-        results._criteria(),
-        sections,
-        grids,
-        list(_notes(results)),
+        "Score-Driven Location Results", list(parts.items()), criteria, sections, grids, notes
     )
 
 
-def _notes(results: ScoreDrivenLocationResults) -> Iterator[str]:
-    system, details = results.model._system, results._estimate.details
+def _notes(likelihood: Likelihood, details: dict[str, Any]) -> Iterator[str]:
     yield "The first row starts the filter, and adds nothing to the likelihood."
-    if isinstance(system.dist, StudentT):
-        yield (
-            "gain = alpha (df + 1) / (df sigma2) is Harvey and Luati's: the share of a small "
-            "error that the level takes up."
-        )
-    elif system.dist._components == 1:
-        yield "gain = alpha / sigma2.1 is the share of each error that the level takes up."
+    if note := likelihood.filter.dist.note:
+        yield note
     if "starts" in details:
         few = details["agreeing"] <= 2 and details["starts"] > 10
         advice = " With so few, a higher one may exist: try fit(n_starts=1000)." * few
         yield f"{details['agreeing']} of {details['starts']} starts reached this maximum.{advice}"
     if other := details.get("passed_over"):
         yield f"A higher likelihood ({other['llf']:.3f}) was passed over: there, {other['why']}."
-    exponent = results._likelihood.lyapunov
+    exponent = likelihood.lyapunov
     if exponent < 0:
         yield f"The filter forgets its start: its Lyapunov exponent is {exponent:.3g}."
     else:

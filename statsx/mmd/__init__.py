@@ -1,8 +1,8 @@
 """Minimum maximum mean discrepancy: fit any process that can be simulated."""
 
+from statsx.base.selection import LagSelection
 from statsx.mmd.criterion.kernels import mmd_squared
 from statsx.mmd.inference.goodness_of_fit import GoodnessOfFit
-from statsx.mmd.inference.held_out import LagSelection
 from statsx.mmd.model import MinimumMMD
 from statsx.mmd.processes import ARMA, GARCH, NonlinearMA, Process, Ricker, StochasticVolatility
 from statsx.mmd.results import MinimumMMDResults

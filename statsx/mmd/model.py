@@ -1,25 +1,28 @@
 """The minimum-MMD model."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property, partial
+from numbers import Integral
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from statsx._typing import Array, Labelled, Seed
+from statsx._checks import check_probability
+from statsx._parallel import parallel_map
+from statsx._typing import Array, Seed
 from statsx.base.covariance import Covariance
 from statsx.base.estimate import Estimate
 from statsx.base.model import Model
+from statsx.base.selection import Selection
+from statsx.base.transforms import Transform
 from statsx.formula import Rules, sample_from_arrays
-from statsx.mmd.criterion.setup import MIN_POINTS, Task
-from statsx.mmd.estimation import estimator as estimation
 from statsx.mmd.estimation.adagrad import ADAGRAD_RATE
-from statsx.mmd.estimation.mean import Mean, regression_mean
-from statsx.mmd.estimation.options import Lags, checked_process, read_settings
-from statsx.mmd.inference import held_out as selection
+from statsx.mmd.estimation.estimator import MMDEstimator, read_fit_settings
+from statsx.mmd.estimation.options import Lags, checked_process, read_settings, read_window
+from statsx.mmd.inference import held_out
 from statsx.mmd.prediction import paths
-from statsx.mmd.processes import Process
+from statsx.mmd.processes.base import Process, valid_params
 from statsx.mmd.results import MinimumMMDResults
 
 
@@ -101,13 +104,9 @@ class MinimumMMD(Model):
             "process": process, "lags": lags, "features": features, "weighting": weighting,
             "kernel": kernel, "bandwidth": bandwidth, "scheme": scheme, "n_sim": n_sim,
         }  # fmt: skip
-        self._settings = read_settings(sample, **options)
-        options["lags"] = None if lags is None else self._settings.lags
-        names = sample.exog_names
-        if len(sample.endog_names) > 1:
-            names = [f"{response}:{name}" for response in sample.endog_names for name in names]
-        self._k_mean = len(names)
-        super().__init__(sample, [*names, *process.names], **options)
+        self._estimator = MMDEstimator(sample, read_settings(sample, **options))
+        options["lags"] = None if lags is None else self.lags
+        super().__init__(sample, self._estimator.names, **options)
 
     @classmethod
     def _rules(cls, options: Mapping[str, Any]) -> Rules:
@@ -122,19 +121,32 @@ class MinimumMMD(Model):
     @property
     def lags(self) -> tuple[int, ...] | None:
         """The lags of the window, or None for the process's default features."""
-        return self._settings.lags
+        return self._estimator.settings.lags
 
     @property
     def scheme(self) -> str:
         """The simulation scheme, with "auto" resolved."""
-        return self._settings.scheme
+        return self._estimator.settings.scheme
 
     @property
     def start_params(self) -> Array:
         """The robust regression, and the first of the process's starts on its residuals."""
-        coefficients = self._mean().coefficients
-        starts = self.process.start(self._task(coefficients).data.copy())
+        coefficients = self._estimator.mean().coefficients
+        starts = self.process.start(self._estimator.setup(coefficients).data.copy())
         return np.r_[coefficients, np.array(starts, dtype=float, ndmin=2)[0]]
+
+    @cached_property
+    def _transform(self) -> Transform:
+        """The mean's coefficients as they are, and the coordinates of the process's search."""
+        own = self._estimator.own
+        box, k = self.process.parameter_transform(self.start_params[own]), own.start
+        return Transform(
+            lambda params: np.r_[params[:k], box.inside(params[own])],
+            lambda free: np.r_[free[:k], box.transform_params(box.clip(free[own]))],
+            np.r_[[-np.inf] * k, box.lower],
+            np.r_[[np.inf] * k, box.upper],
+            (*self.param_names[:k], *box.edges),
+        )
 
     def fit(
         self,
@@ -175,19 +187,13 @@ class MinimumMMD(Model):
             Ignored.
         """
         covariance = Covariance.read(cov_type, cov_kwds, self._sample)
-        settings = estimation.read_fit_settings(method, maxiter, rate, rng)
-        mean = self._mean()
-        estimate, found = estimation.point_estimate(
-            self, mean, self._read_start(start_params), settings
-        )
-        linear = estimation.linearization(self, estimate, mean, found)
-        return self._publish(estimation.with_covariance(self, estimate, covariance, linear), use_t)
+        settings = {"method": method, "maxiter": maxiter, "rate": rate, "rng": rng}
+        estimate = self._estimator.estimate(settings, self._read_start(start_params), covariance)
+        return self._publish(estimate, use_t)
 
     def _refit(self, settings: Mapping[str, Any], start: Estimate | None = None) -> Estimate:
         # A warm start would save little: the pilot rounds must run on this sample in any case.
-        return estimation.point_estimate(
-            self, self._mean(), None, estimation.read_fit_settings(**settings)
-        )[0]
+        return self._estimator.estimate(settings)
 
     def _read_start(self, start: Any) -> Array | None:
         if start is None:
@@ -195,57 +201,16 @@ class MinimumMMD(Model):
         if hasattr(start, "keys") and all(name in start for name in self.process.names):
             start = [start[name] for name in self.process.names]
         if np.size(start) == len(self.process.names) and not hasattr(start, "keys"):
-            return self.process._checked(start)
-        return self.process._checked(self._read_params(start, "start_params")[self._k_mean :])
+            return valid_params(self.process, start)
+        return valid_params(
+            self.process, self._read_params(start, "start_params")[self._estimator.own]
+        )
 
     def _check_params(self, params: Array) -> None:
-        self.process._checked(params[self._k_mean :])
+        valid_params(self.process, params[self._estimator.own])
 
-    def _mean(self) -> Mean:
-        """The first stage, after the checks that every fit needs."""
-        sample = self._sample
-        if len(sample) < (needed := max(MIN_POINTS, 2 * self.k_params)):
-            raise ValueError(f"too few rows: {len(sample)}, where this fit needs at least {needed}")
-        for name, column in zip(sample.endog_names, sample.endog.T, strict=True):
-            if not np.ptp(column):
-                raise ValueError(f"the response {name!r} is constant, so there is nothing to fit")
-        self.process._check_data(self.endog)
-        sample.check_rank()
-        return Mean(sample, self.process.has_level)
-
-    def _regression(self, params: Array, exog: Array | None = None) -> Array:
-        """The regression mean on the sample's rows, or at `exog`."""
-        exog = self._sample.exog if exog is None else exog
-        return regression_mean(exog, params[: self._k_mean], len(self._sample.endog_names))
-
-    def _task(self, params: Array) -> Task:
-        """The process's task on the residuals at the coefficients that `params` begins with."""
-        rows = np.arange(len(self._sample))
-        resumed = np.maximum.accumulate(np.where(self._sample.timeline.gaps > 0, rows, 0))
-        return Task(self._settings, self._sample.endog - self._regression(params), rows - resumed)
-
-    def simulate(
-        self,
-        params: Any,
-        nobs: int | None = None,
-        *,
-        rng: Seed = None,
-        repetitions: int | None = None,
-    ) -> Labelled:
-        """Draw the response at given parameters, from the stationary law.
-
-        Parameters
-        ----------
-        params : array_like
-        nobs : int, optional
-            The length of the path, if the mean is at most a constant. By default the draws are
-            for the sample's own rows, with its regressors and gaps.
-        rng : int or Generator, optional
-        repetitions : int, optional
-            Draw this many paths, one a column (for a vector series, along a last axis).
-        """
-        values = self._valid_params(params)
-        return paths.simulate(self, values, nobs, repetitions, np.random.default_rng(rng))
+    def _draw(self, params: Array, nobs: int | None, count: int, rng: np.random.Generator) -> Array:
+        return paths.draw(self._estimator, params, nobs, count, rng)
 
     @classmethod
     def select_lags(
@@ -258,7 +223,7 @@ class MinimumMMD(Model):
         rng: Seed = None,
         n_jobs: int = 1,
         **options: Any,
-    ) -> selection.LagSelection:
+    ) -> Selection:
         """Choose the window by the held-out MMD of the paper's section 6.
 
         Parameters
@@ -277,13 +242,29 @@ class MinimumMMD(Model):
 
         Returns
         -------
-        LagSelection
+        Selection
             With ``table``, the chosen ``lags``, ``best`` (fitted on all rows) and ``plot()``.
         """
         model = cls._from_either(endog, exog, options)
-        return selection.select_lags(
-            model, lags, train, estimation.read_fit_settings(rng=rng), n_jobs
+        if model.sample.window:
+            raise ValueError(
+                "the formula names a window; leave the response's lags out, and give lags="
+            )
+        given = list(lags) if isinstance(lags, Iterable) else [0, *read_window(lags)]
+        names = [
+            len(read_window(int(g))) if isinstance(g, Integral) else read_window(g) for g in given
+        ]
+        if not (models := {name: model.clone(model.sample, lags=name) for name in names}):
+            raise ValueError("lags holds no candidate")
+        settings = read_fit_settings(rng=rng)
+        judge = partial(held_out.judged, check_probability("train", train), settings)
+        rows = parallel_map(
+            judge, [each._estimator for each in models.values()], n_jobs, "select_lags"
         )
+        index = pd.Index(list(models), name="lags", tupleize_cols=False)
+        table = pd.DataFrame(rows, index, ["mmd_ic", "converged", *model.param_names])
+        chosen = list(models)[np.lexsort((table["mmd_ic"], ~table["converged"]))[0]]
+        return Selection(table, chosen, models[chosen].fit(**settings))
 
     def _no_likelihood(self, *args: Any, **kwargs: Any) -> Any:
         """Not available: minimum MMD uses no likelihood."""
@@ -292,7 +273,3 @@ class MinimumMMD(Model):
         )
 
     loglike = score = information = hessian = _no_likelihood
-
-    def predict(self, params: Any) -> Labelled:
-        """The one-step predictive means at given parameters."""
-        return self.filter(params).fittedvalues

@@ -1,36 +1,29 @@
 """Plots of a minimum-MMD fit."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 from statsmodels.tsa.stattools import acf
 
 from statsx._checks import check_choice
 from statsx._plotting import get_figure, time_axis
 from statsx._typing import Array, IntArray, Seed
-from statsx.mmd.prediction import paths
-
-if TYPE_CHECKING:
-    from statsx.mmd.results import MinimumMMDResults
+from statsx.mmd.estimation.estimator import MMDEstimator
 
 _BAND = "95% of simulations"
 
 
 def data_against_simulations(
-    results: MinimumMMDResults, response: str | None, rng: Seed, fig: Any
+    estimator: MMDEstimator, params: Array, response: str | None, rng: Seed, fig: Any
 ) -> Any:
-    model, sample = results.model, results.model._sample
-    names = sample.endog_names
+    sample, names = estimator.sample, estimator.sample.endog_names
     column = 0 if response is None else names.index(check_choice("response", response, names))
-    data = model._task(results._estimate.params).series[:, column]
+    data = estimator.setup(params).series[:, column]
     count = int(np.clip(2_000_000 // len(data), 40, 200))
-    draws = paths.errors_on_rows(model, results._own, count, np.random.default_rng(rng))[
-        ..., column
-    ]
-    label = names[column] + (" less its mean" if model._k_mean else "")
+    draws = estimator.errors_on_rows(params, count, np.random.default_rng(rng))[..., column]
+    label = names[column] + (" less its mean" if sample.exog_names else "")
 
     fig = get_figure(fig, (10, 7))
     grid = fig.add_gridspec(3, 3, height_ratios=(1, 1, 1.7))
@@ -77,9 +70,7 @@ def _memory(ax: Any, data: Array, draws: Array, age: IntArray, title: str) -> No
     ax.set(title=title, xlabel="Lag", ylabel="Rank autocorrelation")
 
 
-def influence(results: MinimumMMDResults, fig: Any) -> Any:
-    names, times = results.model.param_names, results.model._sample.timeline.labels
-    scaled = results._influence / results._errors
+def influence(scaled: Array, names: list[str], times: pd.Index, fig: Any) -> Any:
     fig = get_figure(fig, (9, 0.8 + 1.3 * len(names)))
     axes = fig.subplots(len(names), sharex=True, sharey=True, squeeze=False)[:, 0]
     for ax, name, values in zip(axes, names, scaled.T, strict=True):
@@ -90,18 +81,18 @@ def influence(results: MinimumMMDResults, fig: Any) -> Any:
     return fig
 
 
-def profiles(results: MinimumMMDResults, fig: Any) -> Any:
-    names, k_mean = results.model.process.names, results.model._k_mean
-    columns = min(len(names), 4)
-    rows = -(-len(names) // columns)
+def profiles(curves: list[pd.Series], params: Array, intervals: Array, fig: Any) -> Any:
+    columns = min(len(curves), 4)
+    rows = -(-len(curves) // columns)
     fig = get_figure(fig, (0.6 + 3 * columns, 3 * rows))
-    intervals = np.asarray(results.conf_int())[k_mean:]
-    for position, name in enumerate(names):
-        ax, curve = fig.add_subplot(rows, columns, position + 1), results.profile(name)
+    for position, curve in enumerate(curves):
+        ax = fig.add_subplot(rows, columns, position + 1)
         ax.plot(curve.index, curve, "k.-", markersize=4)
         limits = ax.get_xlim()
         if np.isfinite(intervals[position]).all():
             ax.axvspan(*intervals[position], color="0.88", zorder=0)
-        ax.axvline(results._own[position], color="black", linestyle=":", linewidth=1)
-        ax.set(xlabel=name, xlim=limits, ylabel="" if position % columns else "Squared MMD")
+        ax.axvline(params[position], color="black", linestyle=":", linewidth=1)
+        ax.set(
+            xlabel=curve.index.name, xlim=limits, ylabel="" if position % columns else "Squared MMD"
+        )
     return fig

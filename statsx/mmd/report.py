@@ -1,64 +1,36 @@
 """The family's part of summary()."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from statsx._tables import number
-from statsx.base.summary import Report
-from statsx.mmd.processes import ARMA, Process
-from statsx.mmd.processes.base import CompiledProcess
-
-if TYPE_CHECKING:
-    from statsx.mmd.results import MinimumMMDResults
+from statsx.base.estimate import Estimate
+from statsx.base.summary import Report, Section
+from statsx.mmd.estimation.estimator import MMDEstimator
 
 _KERNELS = {"gaussian": "Gaussian", "laplace": "Laplace", "imq": "inv. multiquadric"}
 
 
-def report(results: MinimumMMDResults) -> Report:
-    model, estimate = results.model, results._estimate
-    settings, k_mean = model._settings, model._k_mean
-    features = model._task(estimate.params).features(results._own)
+def report(
+    estimator: MMDEstimator, estimate: Estimate, nobs: int, criterion: float, bandwidth: float
+) -> Report:
+    settings, own, names = estimator.settings, estimator.own, estimator.names
+    features = estimator.setup(estimate.params).features(estimate.params[own])
     if settings.lags is None:
         matched = "robust scores" if features.recursive else "squashed window"
     else:
         matched = ("function of " if settings.features else "") + _lags(settings.lags)
-    left = [
-        ("Process", _name(model.process)),
-        *_innovations(model.process),
-        ("Features", matched),
-        ("Kernel", _KERNELS[settings.kernel]),
-        ("Weighting", settings.weighting),
-    ]
-    bandwidth = estimate.details.get("bandwidth") or results._found.criterion.space.kernel.bandwidth
-    size = settings.size(len(model._sample))
-    right = [
-        ("Scheme", settings.scheme),
-        ("Simulated points", "none" if settings.scheme == "exact" else str(size)),
-        ("Bandwidth", number(bandwidth)),
-        ("Squared MMD", f"{results.criterion:.3e}"),
-    ]
+    left = [*estimator.process.summary_rows(), ("Features", matched)]
+    left += [("Kernel", _KERNELS[settings.kernel]), ("Weighting", settings.weighting)]
+    size = "none" if settings.scheme == "exact" else str(settings.size(len(estimator.sample)))
+    right = [("Scheme", settings.scheme), ("Simulated points", size)]
+    right += [("Bandwidth", number(bandwidth)), ("Squared MMD", f"{criterion:.3e}")]
     if estimate.fitted:
-        right.append(("Method", _method(results)))
-    sections = [
-        results._section("Mean", slice(k_mean)),
-        results._section("Process", slice(k_mean, None)),
-    ]
-    return Report("Minimum MMD Results", left, right, sections, notes=_notes(results))
-
-
-def _name(process: Process) -> str:
-    return f"ARMA({process.p}, {process.q})" if type(process) is ARMA else type(process).__name__
-
-
-def _innovations(process: Process) -> list[tuple[str, str]]:
-    if not isinstance(process, CompiledProcess):
-        return []
-    dfs = [getattr(process, field) for field in ("df", "df_eta") if hasattr(process, field)]
-    laws = ["normal" if df is None else f"t({df:g})" for df in dfs]
-    return [("Innovations", ", ".join(dict.fromkeys(laws)))]
+        method = "quasi-Newton" if estimate.details["steps"] is None else "secant Newton"
+        right.append(("Method", "AdaGrad" if estimate.settings["method"] == "sgd" else method))
+    parts = {"Mean": slice(own.start), "Process": own}
+    sections = [Section.of(title, names[at], estimate, at) for title, at in parts.items()]
+    notes = _notes(estimator, estimate, features.memory, len(estimator.sample) - nobs)
+    return Report("Minimum MMD Results", left, right, sections, notes=notes)
 
 
 def _lags(lags: tuple[int, ...]) -> str:
@@ -68,30 +40,21 @@ def _lags(lags: tuple[int, ...]) -> str:
     return text if len(text) <= 24 else f"{len(lags)} lags up to {lags[-1]}"
 
 
-def _method(results: MinimumMMDResults) -> str:
-    if results._estimate.settings["method"] == "sgd":
-        return "AdaGrad"
-    return "quasi-Newton" if results._estimate.details["steps"] is None else "secant Newton"
-
-
-def _notes(results: MinimumMMDResults) -> list[str]:
-    model, notes = results.model, []
-    if lost := len(model._sample) - results.nobs:
-        first = min(results._memory, lost)
+def _notes(estimator: MMDEstimator, estimate: Estimate, memory: int, lost: int) -> list[str]:
+    notes, first = [], min(memory, lost)
+    if lost:
         notes.append(
-            f"The window takes {results._memory} earlier period(s), so no point ends at {lost} of "
+            f"The window takes {memory} earlier period(s), so no point ends at {lost} of "
             f"the kept rows: {first} at the start, {lost - first} after gaps."
         )
-    if model._k_mean and results._estimate.fitted:
+    if estimator.own.start and estimate.fitted:
         notes.append(
             "The mean is a bisquare regression; its error is part of every standard error."
         )
-    shares = np.asarray(results.simulation_share)[model._k_mean :]
-    if model.scheme != "exact" and np.isfinite(shares).any():
-        parts = (
-            f"{name} {share:.0%}"
-            for name, share in zip(model.process.names, shares, strict=True)
-            if np.isfinite(share)
-        )
+    shares = zip(
+        estimator.process.names, estimate.details.get("noise", [])[estimator.own], strict=False
+    )
+    parts = [f"{name} {share:.0%}" for name, share in shares if np.isfinite(share)]
+    if estimator.settings.scheme != "exact" and parts:
         notes.append(f"Simulation noise in each variance: {', '.join(parts)}. n_sim lowers it.")
     return notes

@@ -1,10 +1,7 @@
 """The results of a minimum-MMD fit."""
 
-from __future__ import annotations
-
-from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,21 +10,17 @@ from statsx._checks import check_choice, check_integer
 from statsx._typing import Array, Labelled, Seed
 from statsx.base.results import Results
 from statsx.base.summary import Report
-from statsx.formula import Sample, Scenario, future
-from statsx.mmd import plots, report
-from statsx.mmd.criterion.simulation import stationary_paths
-from statsx.mmd.estimation import estimator as estimation
-from statsx.mmd.estimation.adagrad import Solution
+from statsx.formula import Scenario
+from statsx.mmd import plots
+from statsx.mmd.estimation.estimator import MMDEstimator
 from statsx.mmd.estimation.options import Lags
 from statsx.mmd.estimation.search import Search, is_smooth
-from statsx.mmd.inference import goodness_of_fit as goodness
-from statsx.mmd.inference import held_out as selection
-from statsx.mmd.inference import profiles
+from statsx.mmd.inference import held_out, profiles
+from statsx.mmd.inference.goodness_of_fit import GoodnessOfFit, goodness_of_fit
 from statsx.mmd.prediction import paths
 from statsx.mmd.prediction.filters import Filtered
-
-if TYPE_CHECKING:
-    from statsx.mmd.model import MinimumMMD
+from statsx.mmd.processes.simulator import stationary_paths
+from statsx.mmd.report import report
 
 
 class NoLikelihoodError(NotImplementedError, AttributeError):
@@ -48,46 +41,36 @@ class MinimumMMDResults(Results):
     (3, 2)
     """
 
-    model: MinimumMMD
     _kept = ("nobs", "criterion")
+
+    @property
+    def _estimator(self) -> MMDEstimator:
+        return self.model._estimator
 
     @property
     def _own(self) -> Array:
         """The parameters of the process."""
-        return self._estimate.params[self.model._k_mean :]
+        return self.estimate.params[self._estimator.own]
 
     @property
     def _seed(self) -> int:
-        return self._estimate.settings.get("rng", 0)
+        return self.estimate.settings.get("rng", 0)
 
     @cached_property
     def _found(self) -> Search:
-        """The fit's last criterion, rebuilt; at given parameters, the one that they would pilot."""
-        details, task = self._estimate.details, self.model._task(self._estimate.params)
-        origin, pilot = details.get("origin", self._own), details.get("pilot", self._own)
-        coordinates = self.model.process._coordinates(origin)
-        free = details.get("free", coordinates.inside(self._own))
-        solution = Solution(
-            free, self.converged, details.get("iterations", 0), details.get("steps")
-        )
-        return Search(
-            self._own, origin, pilot, task.criterion(pilot, coordinates, self._seed), solution
-        )
-
-    @cached_property
-    def _memory(self) -> int:
-        return self.model._task(self._estimate.params).features(self._own).memory
+        return self._estimator.search_behind(self.estimate)
 
     @cached_property
     def nobs(self) -> int:
         """The number of points y_t: the rows that have a whole window behind them."""
-        return int((self.model._task(self._estimate.params).age >= self._memory).sum())
+        setup = self._estimator.setup(self.estimate.params)
+        return int((setup.age >= setup.features(self._own).memory).sum())
 
     @cached_property
     def criterion(self) -> float:
         """The squared MMD at the estimates, weighted if the fit was."""
-        if "criterion" in self._estimate.details:
-            return float(self._estimate.details["criterion"])
+        if "criterion" in self.estimate.details:
+            return float(self.estimate.details["criterion"])
         return self._found.criterion.at_params(self._own)
 
     @cached_property
@@ -98,10 +81,10 @@ class MinimumMMDResults(Results):
         given are kept), and 10,000 simulated windows are compared with those of the last quarter.
         A fit with default features is judged on five lags, so processes can be compared.
         """
-        estimate, share = self._estimate, selection.TRAINING_SHARE
+        estimate, share = self._estimate, held_out.TRAINING_SHARE
         if estimate.fitted:
-            estimate = selection.training_estimate(self.model, share, estimate.settings)
-        return selection.held_out_mmd(self.model, estimate.params, share, self._seed)
+            estimate = held_out.training_estimate(self._estimator, share, estimate.settings)
+        return held_out.held_out_mmd(self._estimator, estimate.params, share, self._seed)
 
     @property
     def llf(self) -> float:
@@ -116,9 +99,7 @@ class MinimumMMDResults(Results):
     @property
     def simulation_share(self) -> Labelled:
         """The share of each estimate's variance that is simulation noise."""
-        return self._label(
-            self._estimate.details.get("noise", np.full(self.model.k_params, np.nan))
-        )
+        return self._label(self.estimate.details.get("noise", np.full(self.model.k_params, np.nan)))
 
     @property
     def influence(self) -> Labelled:
@@ -126,16 +107,14 @@ class MinimumMMDResults(Results):
 
         Leaving that point out would move the estimate by about minus this much.
         """
-        return self.model._sample.label(self._influence, self.model.param_names)
+        return self.model.sample.label(self._influence, self.model.param_names)
 
     @cached_property
     def _influence(self) -> Array:
-        if not self._estimate.fitted:
+        if not self.estimate.fitted:
             raise ValueError("influence needs parameters that were estimated on this sample")
-        linear = estimation.linearization(
-            self.model, self._estimate, self.model._mean(), self._found
-        )
-        return linear.influence(linear.task.series)
+        linear = self._estimator.linearization(self.estimate, self._estimator.mean(), self._found)
+        return linear.influence(linear.setup.series)
 
     def profile(self, name: str, points: int = 13) -> pd.Series:
         """The least criterion at values of one parameter, up to three standard errors away.
@@ -143,14 +122,14 @@ class MinimumMMDResults(Results):
         For a simulator without derivatives, such as Ricker's, the other parameters follow their
         regression on this one and are not minimised out.
         """
-        names, own = list(self.model.process.names), slice(self.model._k_mean, None)
+        names, own = list(self.model.process.names), self._estimator.own
         index, found = names.index(check_choice("name", name, names)), self._found
         free = found.solution.free
-        smooth = is_smooth(self.model._task(self._estimate.params), found.criterion, free)
+        smooth = is_smooth(self._estimator.setup(self.estimate.params), found.criterion, free)
         values, criteria = profiles.profile(
             found.criterion,
             free,
-            self._cov[own, own],
+            self.estimate.covariance[own, own],
             index,
             smooth,
             check_integer("points", points, 3),
@@ -159,7 +138,7 @@ class MinimumMMDResults(Results):
 
     def test_fit(
         self, reps: int = 199, *, lags: Lags = None, rng: Seed = None, n_jobs: int = 1
-    ) -> goodness.GoodnessOfFit:
+    ) -> GoodnessOfFit:
         """Test whether the data could have come from the process, by parametric bootstrap.
 
         Parameters
@@ -171,27 +150,22 @@ class MinimumMMDResults(Results):
         rng : int or Generator, optional
         n_jobs : int
         """
-        return goodness.goodness_of_fit(self, reps, lags, rng, n_jobs)
+        return goodness_of_fit(self._estimator, self.estimate, reps, lags, rng, n_jobs)
 
     # ---- One step ahead
 
     @cached_property
     def _filtered(self) -> Filtered:
-        model, params = self.model, self._estimate.params
-        series, age = paths.errors_by_period(model, params), model._sample.timeline.age
-        filtered = paths.filter_of(model, params).run(
-            series, np.random.default_rng([self._seed, 4])
+        predictor, series = paths.filter_and_errors(self._estimator, self.estimate.params)
+        filtered = predictor.run(series, np.random.default_rng([self._seed, 4]))
+        return Filtered(
+            *(values[self.model.sample.timeline.age] for values in vars(filtered).values())
         )
-        return Filtered(*(values[age] for values in vars(filtered).values()))
-
-    @property
-    def _has_filter(self) -> bool:
-        return self.model.process._filter(self._own) is not None
 
     @cached_property
     def _fitted(self) -> Array:
-        regression = self.model._regression(self._estimate.params)
-        if self._has_filter:
+        regression = self.model.sample.exog @ self._estimator.coefficients(self.estimate.params)
+        if self.model.process.make_filter(self._own) is not None:
             return regression + self._filtered.mean[:, None]
         rng = np.random.default_rng([self._seed, 4])
         return regression + stationary_paths(self.model.process, self._own, 500, 200, rng).mean(
@@ -199,63 +173,51 @@ class MinimumMMDResults(Results):
         )
 
     def _like_endog(self, values: Array, name: str) -> Labelled:
-        sample = self.model._sample
+        sample = self.model.sample
         if values.shape[1] > 1:
             return sample.label(values.copy(), sample.endog_names)
         return sample.label(values[:, 0].copy(), name)
 
     @property
     def fittedvalues(self) -> Labelled:
-        """The one-step predictive means. For your own process, the stationary mean."""
+        """The one-step predictive means. For a process without a filter, the stationary mean."""
         return self._like_endog(self._fitted, "fitted")
 
     @property
     def resid(self) -> Labelled:
         """The response less `fittedvalues`."""
-        return self._like_endog(self.model._sample.endog - self._fitted, "resid")
+        return self._like_endog(self.model.sample.endog - self._fitted, "resid")
 
     @property
     def conditional_volatility(self) -> Labelled:
         """The standard deviation of each observation, given those before it."""
-        return self.model._sample.label(np.sqrt(self._filtered.variance), "conditional_volatility")
+        return self.model.sample.label(np.sqrt(self._filtered.variance), "conditional_volatility")
 
     @property
     def filtered_volatility(self) -> Labelled:
         """The volatility once the observation itself is known, which matters if it is latent."""
         values = np.sqrt(self._filtered.updated_variance)
-        return self.model._sample.label(values, "filtered_volatility")
+        return self.model.sample.label(values, "filtered_volatility")
 
     @property
     def pit(self) -> Labelled:
         """The predictive cdf of each observation, randomised for counts: uniform if all is well."""
-        return self.model._sample.label(self._filtered.pit.copy(), "pit")
+        return self.model.sample.label(self._filtered.pit.copy(), "pit")
 
     @property
     def predictive_logpdf(self) -> Labelled:
         """The log density (or probability) of each observation, given those before it."""
-        return self.model._sample.label(self._filtered.log_density.copy(), "predictive_logpdf")
-
-    # ---- Draws
-
-    def simulate(
-        self, nobs: int | None = None, *, rng: Seed = None, repetitions: int | None = None
-    ) -> Labelled:
-        """Draw the response at the estimates, as `MinimumMMD.simulate` does."""
-        return self.model.simulate(self._estimate.params, nobs, rng=rng, repetitions=repetitions)
+        return self.model.sample.label(self._filtered.log_density.copy(), "predictive_logpdf")
 
     def _forecast(self, scenario: Scenario, rng: np.random.Generator, n_paths: int | None) -> Any:
         n_paths = 5000 if n_paths is None else n_paths
-        return paths.forecast(self.model, self._estimate.params, scenario, n_paths, rng)
-
-    def _resamples(self, rngs: Sequence[np.random.Generator]) -> Iterable[Sample]:
-        model, scenario = self.model, future.resimulation(self.model._sample)
-        for rng in rngs:
-            yield scenario.to_sample(
-                paths.responses(model, self._estimate.params, scenario, 1, rng)[0]
-            )
+        return paths.forecast(self._estimator, self.estimate.params, scenario, n_paths, rng)
 
     def _report(self) -> Report:
-        return report.report(self)
+        bandwidth = (
+            self.estimate.details.get("bandwidth") or self._found.criterion.space.kernel.bandwidth
+        )
+        return report(self._estimator, self.estimate, self.nobs, self.criterion, bandwidth)
 
     # ---- Plots
 
@@ -266,12 +228,18 @@ class MinimumMMDResults(Results):
 
         `response` picks one series of a vector process; the default is the first.
         """
-        return plots.data_against_simulations(self, response, rng, fig)
+        return plots.data_against_simulations(
+            self._estimator, self.estimate.params, response, rng, fig
+        )
 
     def plot_influence(self, fig: Any = None) -> Any:
         """`influence` over time, in standard errors, with a panel for each parameter."""
-        return plots.influence(self, fig)
+        scaled, times = self._influence / self.estimate.errors, self.model.sample.timeline.labels
+        return plots.influence(scaled, self.model.param_names, times, fig)
 
     def plot_profile(self, fig: Any = None) -> Any:
         """`profile` for each parameter of the process, with its 95% interval shaded."""
-        return plots.profiles(self, fig)
+        curves = [self.profile(name) for name in self.model.process.names]
+        return plots.profiles(
+            curves, self._own, np.asarray(self.conf_int())[self._estimator.own], fig
+        )

@@ -1,7 +1,5 @@
 """Location, scale and regression that outliers do not carry away."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -4,8 +4,6 @@ A small chain is followed exactly, with a weight on each of its states. A large 
 simulated paths, and then each step's probabilities are averaged, which is less noisy than draws.
 """
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -19,7 +17,7 @@ from statsx._checks import check_size
 from statsx._typing import Array
 from statsx.formula import Scenario
 from statsx.probit.correlation import usable
-from statsx.probit.equations import System
+from statsx.probit.equations import Equations
 from statsx.probit.orthants import orthants
 
 BURN_IN = 300
@@ -49,12 +47,12 @@ class Chain:
     """`which` always names targets of the scenario; a history is (targets, lags, outcomes)."""
 
     scenario: Scenario
-    system: System
+    equations: Equations
     params: Array
 
     @cached_property
     def corr(self) -> Array:
-        return usable(self.system.corr(self.params))
+        return usable(self.equations.corr(self.params))
 
     @cached_property
     def depth(self) -> int:
@@ -64,7 +62,7 @@ class Chain:
 
     @property
     def is_small(self) -> bool:
-        return self.system.size <= 3 and self.system.size * self.depth <= 6
+        return self.equations.size <= 3 and self.equations.size * self.depth <= 6
 
     def history(self, which: Any) -> Array:
         """The observed past. What is not known is 0: it is not needed, or the target is blocked."""
@@ -76,12 +74,12 @@ class Chain:
 
     def index(self, which: Any, histories: Array) -> Array:
         """(paths, targets, outcomes)."""
-        return self.system.index_at(
+        return self.equations.index_at(
             np.nan_to_num(self.scenario.exog_given(which, histories)), self.params
         )
 
     def errors(self, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
-        return rng.standard_normal((*shape, self.system.size)) @ np.linalg.cholesky(self.corr).T
+        return rng.standard_normal((*shape, self.equations.size)) @ np.linalg.cholesky(self.corr).T
 
     def follow(
         self, steps: Sequence[Any], history: Array, n_paths: int, rng: np.random.Generator
@@ -104,7 +102,9 @@ class Chain:
 
     @cached_property
     def _states(self) -> Array:
-        return patterns(self.depth * self.system.size).reshape(-1, 1, self.depth, self.system.size)
+        return patterns(self.depth * self.equations.size).reshape(
+            -1, 1, self.depth, self.equations.size
+        )
 
     def _transitions(self, index: Array, histories: Array) -> Array:
         """(histories, targets, states): the next state is the new vector, then the old but one."""
@@ -130,8 +130,8 @@ class Chain:
                 matrices = matrices @ matrices
                 matrices /= matrices.sum(axis=2, keepdims=True)
             return self._states, matrices.mean(axis=1).T
-        check_size("the simulation", n_paths, count, self.depth, self.system.size)
-        histories = rng.integers(2, size=(n_paths, count, self.depth, self.system.size)).astype(
+        check_size("the simulation", n_paths, count, self.depth, self.equations.size)
+        histories = rng.integers(2, size=(n_paths, count, self.depth, self.equations.size)).astype(
             float
         )
         for _ in range(BURN_IN):

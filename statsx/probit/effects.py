@@ -1,7 +1,5 @@
 """Average marginal effects on each outcome's probability, with delta-method errors."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +12,7 @@ from statsx._typing import Array
 from statsx.base.summary import Section, delta_method_errors
 from statsx.formula import Sample
 from statsx.formula.other_rows.counterfactual import changes
-from statsx.probit.equations import System
+from statsx.probit.equations import Equations
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,14 +58,16 @@ class MarginalEffects:
         return self.summary().as_text()
 
 
-def marginal_effects(sample: Sample, system: System, params: Array, cov: Array) -> MarginalEffects:
-    found: list[list[tuple[str, str, float, float, bool]]] = [[] for _ in system.slices]
+def marginal_effects(
+    sample: Sample, equations: Equations, params: Array, cov: Array
+) -> MarginalEffects:
+    found: list[list[tuple[str, str, float, float, bool]]] = [[] for _ in equations.slices]
     for change in changes(sample):
         weights = np.full(len(sample), 1 / len(sample)) / (
             1 if change.width is None else change.width
         )
         moved = (change.before != change.after).any(axis=0)
-        for i, (columns, at) in enumerate(zip(system.columns, system.slices, strict=True)):
+        for i, (columns, at) in enumerate(zip(equations.columns, equations.slices, strict=True)):
             if moved[columns].any():
                 before, after = change.before[:, columns], change.after[:, columns]
                 low, high = before @ params[at], after @ params[at]

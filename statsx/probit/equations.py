@@ -19,7 +19,7 @@ MAX_RHO = 0.9999
 
 
 @dataclass(frozen=True, eq=False)
-class System:
+class Equations:
     """The parameters are each equation's coefficients, then the correlations row by row."""
 
     signs: Array  # (outcomes, rows): 2y - 1, and 0 where the outcome is not observed
@@ -27,7 +27,7 @@ class System:
     columns: tuple[IntArray, ...]  # where those stand in the sample's exog
 
     @classmethod
-    def of(cls, sample: Sample) -> System:
+    def of(cls, sample: Sample) -> Equations:
         whole = np.arange(sample.exog.shape[1]).tobytes()
         distinct = {columns.tobytes(): columns for columns in sample.equations}
         shared = {
@@ -75,20 +75,24 @@ class System:
             [x @ params[at] for x, at in zip(self.regressors, self.slices, strict=True)]
         )
 
+    def coefficients(self, width: int, params: Array) -> Array:
+        """(`width` columns of exog, outcomes), with zeros where an equation lacks a column."""
+        matrix = np.zeros((width, self.size))
+        for outcome, (columns, at) in enumerate(zip(self.columns, self.slices, strict=True)):
+            matrix[columns, outcome] = params[at]
+        return matrix
+
     def index_at(self, exog: Array, params: Array) -> Array:
         """The index (..., outcomes) of other regressors (..., columns)."""
-        coefficients = np.zeros((exog.shape[-1], self.size))
-        for outcome, (columns, at) in enumerate(zip(self.columns, self.slices, strict=True)):
-            coefficients[columns, outcome] = params[at]
-        return exog @ coefficients
+        return exog @ self.coefficients(exog.shape[-1], params)
 
     def corr(self, params: Array) -> Array:
         matrix, upper = np.eye(self.size), np.triu_indices(self.size, 1)
         matrix[upper] = matrix[upper[::-1]] = params[self.n_coefs :]
         return matrix
 
-    def conditioned(self, rotate: bool) -> tuple[System, scipy.sparse.csr_array]:
-        """The system on columns of unit size, and the map from its parameters to the user's.
+    def conditioned(self, rotate: bool) -> tuple[Equations, scipy.sparse.csr_array]:
+        """The equations on columns of unit size, and the map from its parameters to the user's.
 
         With `rotate` the columns are orthogonal too, so that neither units nor a far origin cost
         digits. That needs each equation to have full rank on its own.

@@ -1,24 +1,28 @@
 """The dynamic multivariate probit model."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from statsx._checks import check_choice, check_integer, check_size
+from statsx._parallel import parallel_map
 from statsx._typing import Array, Labelled, Seed
 from statsx.base.covariance import Covariance
 from statsx.base.estimate import Estimate
 from statsx.base.inference import read_constraints
 from statsx.base.model import LikelihoodBase
+from statsx.base.selection import CRITERIA, Selection
+from statsx.base.transforms import Transform, from_bounds
 from statsx.formula import Rules, sample_from_arrays
-from statsx.probit import selection, simulation
-from statsx.probit.equations import System
-from statsx.probit.estimation import Estimator, Fit
-from statsx.probit.estimators import full
+from statsx.formula.parsing.factors import MAX_LAGS
+from statsx.formula.sample import with_response_lags
+from statsx.probit import simulation
+from statsx.probit.equations import Equations
+from statsx.probit.estimation import Estimation
+from statsx.probit.estimators import ESTIMATORS, Estimator
 from statsx.probit.estimators.terms import Terms
 from statsx.probit.restrictions import Restrictions
 from statsx.probit.results import DynamicProbitResults
@@ -48,6 +52,7 @@ class DynamicProbit(LikelihoodBase):
     estimator : {"two-step", "pairwise", "full"}
         Each margin and then each correlation; all parameters by the likelihood of the pairs; or
         the likelihood of the whole vector, by quadrature up to three outcomes and GHK beyond.
+        A subclass of `statsx.extend.Estimator` gives a criterion of your own.
     n_points : int, optional
         GHK's quasi-random points, a power of two. By default 1,024, or up to 8,192 if there are
         few distinct rows.
@@ -74,14 +79,15 @@ class DynamicProbit(LikelihoodBase):
         exog: Any = None,
         *,
         lags: int | Sequence[int] = 1,
-        estimator: str = "two-step",
+        estimator: str | type[Estimator] = "two-step",
         n_points: int | None = None,
         groups: Any = None,
         time: Any = None,
         freq: Any = None,
         missing: str = "drop",
     ) -> None:
-        check_choice("estimator", estimator, ("two-step", "pairwise", "full"))
+        if not (isinstance(estimator, type) and issubclass(estimator, Estimator)):
+            check_choice("estimator", estimator, tuple(ESTIMATORS))
         if n_points is not None and check_integer("n_points", n_points, 16, 2**20) & (n_points - 1):
             raise ValueError(f"n_points must be a power of two, not {n_points}")
         sample = sample_from_arrays(
@@ -96,27 +102,22 @@ class DynamicProbit(LikelihoodBase):
             missing=missing,
         )
         outcomes = sample.endog_names
-        if estimator == "full" and len(outcomes) > full.MAX_OUTCOMES:
-            raise ValueError(
-                f"{len(outcomes)} outcomes are past the full likelihood's limit of "
-                f"{full.MAX_OUTCOMES}; use estimator='pairwise' or 'two-step'"
-            )
+        if isinstance(estimator, str):
+            # One outcome needs no second step, and two outcomes are one pair.
+            same = {1: "two-step", 2: estimator.replace("full", "pairwise")}
+            self._estimator = ESTIMATORS[same.get(len(outcomes), estimator)](sample, n_points)
+        else:
+            self._estimator = estimator(sample, n_points)
         count = sum(map(len, sample.equations)) + len(outcomes) * (len(outcomes) - 1) // 2
         check_integer("the number of parameters", count, 1, MAX_PARAMETERS)
         check_size("the scores", len(sample), count)
-        points = n_points or (
-            full.default_points(sample) if estimator == "full" and len(outcomes) > 3 else 0
-        )
-        self._system, self._estimator = (
-            System.of(sample),
-            Estimator(estimator, len(outcomes), points),
-        )
+        self._equations = Equations.of(sample)
         names = [
             f"{outcome}:{sample.exog_names[column]}"
             for outcome, columns in zip(outcomes, sample.equations, strict=True)
             for column in columns
         ]
-        names += [f"rho({outcomes[i]}, {outcomes[j]})" for i, j in self._system.pairs]
+        names += [f"rho({outcomes[i]}, {outcomes[j]})" for i, j in self._equations.pairs]
         super().__init__(sample, names, estimator=estimator, n_points=n_points)
 
     @classmethod
@@ -130,22 +131,24 @@ class DynamicProbit(LikelihoodBase):
     @property
     def estimator(self) -> str:
         """The estimator's name."""
-        return self._options["estimator"]
+        return getattr(self._options["estimator"], "name", self._options["estimator"])
 
     @property
     def start_params(self) -> Array:
         """The two-step estimates, from which the other estimators start."""
-        return type(self)(self._sample)._refit({}).params
+        return type(self)(self._sample).refit({}).estimate.params
 
     def _check_params(self, params: Array) -> None:
         for name, rho in zip(
-            self.param_names[self._system.n_coefs :], params[self._system.n_coefs :], strict=True
+            self.param_names[self._equations.n_coefs :],
+            params[self._equations.n_coefs :],
+            strict=True,
         ):
             if abs(rho) >= 1:
                 raise ValueError(f"{name} must lie strictly between -1 and 1, not {rho:g}")
 
     def _terms(self, params: Any, hessian: bool = False) -> Terms:
-        return self._estimator.criterion(self._system, self._valid_params(params), hessian)
+        return self._estimator.criterion(self._equations, self._valid_params(params), hessian)
 
     def loglikeobs(self, params: Any) -> Array:
         """Each row's log-likelihood: for the two composite estimators, the sum over all pairs."""
@@ -157,17 +160,20 @@ class DynamicProbit(LikelihoodBase):
 
     def score_obs(self, params: Any) -> Array:
         """The analytic gradient of each row's term."""
-        return self._terms(params).scores()
+        return self._terms(params).scores(self._estimator.units)
 
     def hessian(self, params: Any) -> Array:
         """The Hessian of `loglike`; beyond pairs, from differences of the analytic gradient."""
         return np.asarray(self._terms(params, True).hessian)
 
-    def predict(self, params: Any, data: Any = None, **options: Any) -> Labelled:
-        """`DynamicProbitResults.predict` at given parameters."""
-        return self.filter(params).predict(data, **options)
+    @property
+    def _transform(self) -> Transform:
+        """The coefficients as they are, and the log odds of each (1 + rho) / 2."""
+        reach = np.where(np.arange(self.k_params) < self._equations.n_coefs, np.inf, 1)
+        zeros = np.zeros(self.k_params)
+        return from_bounds(self.param_names, np.outer(reach, [-1, 1]), zeros, zeros + 1, False)
 
-    def _fit(self, settings: Mapping[str, Any]) -> Fit:
+    def _estimation(self, settings: Mapping[str, Any]) -> Estimation:
         restrictions = Restrictions.none(self.k_params)
         if settings.get("constraints") is not None:
             restrictions = Restrictions(
@@ -180,7 +186,9 @@ class DynamicProbit(LikelihoodBase):
             ):
                 raise ValueError("the constraints contradict each other, or involve no parameter")
             self._check_params(nearest * ~restrictions.directions().any(axis=1))
-        return Fit(self._sample, self._system, self.param_names, self._estimator, restrictions)
+        return Estimation(
+            self._sample, self._equations, self.param_names, self._estimator, restrictions
+        )
 
     def fit(
         self,
@@ -227,12 +235,12 @@ class DynamicProbit(LikelihoodBase):
             settings["constraints"] = (
                 constraints if is_text else read_constraints(constraints, self.param_names)
             )
-        fit = self._fit(settings)
-        solution = fit.solve(
+        fit = self._estimation(settings)
+        found = fit.solve(
             None if start_params is None else self._valid_params(start_params), maxiter
         )
-        estimate = replace(fit.estimate(solution), settings=settings)
-        return self._publish(fit.with_covariance(estimate, solution, covariance), use_t)
+        estimate = replace(fit.estimate(found), settings=settings)
+        return self._publish(fit.with_covariance(estimate, found, covariance), use_t)
 
     def fit_constrained(
         self, constraints: Any, start_params: Any = None, **options: Any
@@ -242,7 +250,7 @@ class DynamicProbit(LikelihoodBase):
 
     def _refit(self, settings: Mapping[str, Any], start: Estimate | None = None) -> Estimate:
         # The two-step estimates are as good a start as an earlier window's, and cheap.
-        fit = self._fit(settings)
+        fit = self._estimation(settings)
         return replace(
             fit.estimate(fit.solve(None, settings.get("maxiter", 100))), settings=dict(settings)
         )
@@ -281,7 +289,7 @@ class DynamicProbit(LikelihoodBase):
         scenario = simulation.scenario_for(self._sample, nobs, n_groups, data, groups, time)
         return simulation.simulate(
             scenario,
-            self._system,
+            self._equations,
             values,
             nobs is not None,
             repetitions,
@@ -298,7 +306,7 @@ class DynamicProbit(LikelihoodBase):
         ic: str = "bic",
         n_jobs: int = 1,
         **options: Any,
-    ) -> selection.OrderSelection:
+    ) -> Selection:
         """Choose how many lags of the outcomes to use, on the rows that every order can use.
 
         Parameters
@@ -313,5 +321,31 @@ class DynamicProbit(LikelihoodBase):
         n_jobs : int
         **options
             Those of `from_formula` or of the constructor.
+
+        Returns
+        -------
+        Selection
+            Its ``table`` has the (composite) criteria of each order, or why it has no fit.
         """
-        return selection.select(cls._from_either(endog, exog, options), lags, ic, n_jobs)
+        model = cls._from_either(endog, exog, options)
+        check_choice("ic", ic, CRITERIA)
+        sample, highest = model.sample, check_integer("lags", lags, 1, MAX_LAGS)
+        longest = with_response_lags(sample, highest, sample.subset)
+        common = np.isin(np.arange(len(sample.table)), longest.rows)
+        models = [model.clone(with_response_lags(sample, n, common)) for n in range(highest + 1)]
+        table = pd.DataFrame(parallel_map(_criteria, models, n_jobs)).rename_axis("lags")
+        if ic not in table:
+            raise ValueError(f"no order could be fitted: {table['failure'].iloc[0]}")
+        chosen = int(table[ic].idxmin())
+        best = model.clone(with_response_lags(sample, chosen, sample.subset)).fit()
+        return Selection(table, chosen, best)
+
+
+def _criteria(model: DynamicProbit) -> dict[str, Any]:
+    try:
+        results = model.refit({})
+    except ValueError as error:
+        return {"nobs": model.nobs, "failure": str(error)}
+    if not results.converged:
+        return {"nobs": model.nobs, "failure": "no convergence"}
+    return {name: getattr(results, name) for name in ("nobs", "llf", *CRITERIA)}

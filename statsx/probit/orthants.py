@@ -3,8 +3,6 @@
 With q = 2y - 1 and h = q * index, it is P(Z <= h) for Z normal with correlations q_i q_j R_ij.
 """
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass

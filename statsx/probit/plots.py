@@ -1,27 +1,17 @@
 """Plots of a fitted dynamic probit."""
 
-from __future__ import annotations
-
 import itertools
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from statsx._checks import suggest
 from statsx._plotting import LINE_STYLES, get_axes, get_figure, time_axis
 from statsx._typing import Array
-from statsx.probit.report import matrices
-
-if TYPE_CHECKING:
-    from statsx.probit.results import DynamicProbitResults as Results
+from statsx.formula import Sample
 
 _MOST_NUMBERED = 12
-
-
-def _z_values(results: Results) -> dict[str, Any]:
-    return matrices(results.model._sample, results.model._system, np.nan_to_num(results._z))
 
 
 def _matrix(table: pd.DataFrame, z: Array, ax: Any, labels: dict[str, str]) -> Any:
@@ -51,26 +41,17 @@ def _matrix(table: pd.DataFrame, z: Array, ax: Any, labels: dict[str, str]) -> A
     return ax.figure
 
 
-def interactions(results: Results, lag: int, ax: Any) -> Any:
-    if lag not in results.A:
-        raise ValueError(f"the model has no lag {lag} of the outcomes; it has {list(results.A)}")
-    labels = {
-        "xlabel": f"Outcome {lag} period(s) earlier",
-        "ylabel": "Equation",
-        "title": "Effects of the past",
-    }
-    return _matrix(results.A[lag], _z_values(results)["A"][lag], ax, labels)
+def interactions(matrix: pd.DataFrame, z: Array, lag: int, ax: Any) -> Any:
+    labels = {"xlabel": f"Outcome {lag} period(s) earlier", "ylabel": "Equation"}
+    return _matrix(matrix, z, ax, labels | {"title": "Effects of the past"})
 
 
-def correlations(results: Results, ax: Any) -> Any:
+def correlations(matrix: pd.DataFrame, z: Array, ax: Any) -> Any:
     labels = {"xlabel": "Outcome", "ylabel": "Outcome", "title": "Correlations of the errors"}
-    return _matrix(
-        results.R.mask(np.eye(len(results.R), dtype=bool)), _z_values(results)["R"], ax, labels
-    )
+    return _matrix(matrix.mask(np.eye(len(matrix), dtype=bool)), z, ax, labels)
 
 
-def probabilities(results: Results, group: Any, fig: Any) -> Any:
-    sample = results.model._sample
+def probabilities(sample: Sample, predicted: Array, group: Any, fig: Any) -> Any:
     timeline, rows = sample.timeline, np.arange(len(sample))
     if group is not None:
         known = [] if timeline.group_labels is None else timeline.group_labels.tolist()
@@ -79,7 +60,7 @@ def probabilities(results: Results, group: Any, fig: Any) -> Any:
         rows = rows[timeline.groups == known.index(group)]
     observed, fitted = (
         pd.DataFrame(values[rows]).groupby(timeline.times[rows]).mean()
-        for values in (sample.endog, special.ndtr(results._index))
+        for values in (sample.endog, predicted)
     )
     fig = get_figure(fig, (9, 0.9 + 1.5 * len(sample.endog_names)))
     axes = fig.subplots(len(sample.endog_names), sharex=True, squeeze=False)[:, 0]
@@ -112,13 +93,12 @@ def impulse_responses(table: pd.DataFrame, fig: Any) -> Any:
     return fig
 
 
-def diagnostics(results: Results, fig: Any) -> Any:
-    sample, fitted = results.model._sample, special.ndtr(results._index)
+def diagnostics(sample: Sample, fitted: Array, generalized: Array, fig: Any) -> Any:
     fig = get_figure(fig, (9, 3.8))
     shares, memory = fig.subplots(1, 2)
     shares.axline((0, 0), slope=1, color="0.8")
     memory.axhline(0, color="0.8")
-    residuals = np.nan_to_num(results._generalized)
+    residuals = np.nan_to_num(generalized)
     sources = [
         sample.timeline.source(lag) for lag in range(1, min(10, sample.timeline.age.max()) + 1)
     ]

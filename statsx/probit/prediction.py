@@ -1,7 +1,5 @@
 """Probabilities of a fitted probit: marginal, of every pattern, and given other outcomes."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import numpy as np

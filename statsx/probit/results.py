@@ -19,7 +19,7 @@ from statsx.formula import Sample, Scenario, future, newdata
 from statsx.probit import effects, plots, prediction, report, simulation
 from statsx.probit.chain import Chain
 from statsx.probit.correlation import usable
-from statsx.probit.estimators import full
+from statsx.probit.equations import Equations
 from statsx.probit.estimators.terms import margin
 from statsx.probit.orthants import orthants
 
@@ -47,6 +47,10 @@ class DynamicProbitResults(LikelihoodResults):
     model: DynamicProbit
     _kept = (*LikelihoodResults._kept, "_matrices", "simulation_error")
 
+    @property
+    def _equations(self) -> Equations:
+        return self.model._equations
+
     @cached_property
     def _penalty(self) -> float:
         if self.model._estimator.is_likelihood:
@@ -54,26 +58,25 @@ class DynamicProbitResults(LikelihoodResults):
         estimate = self._estimate
         held = estimate.details.get("held", np.zeros(self.model.k_params, bool))
         try:
-            return self.model._fit(estimate.settings).effective_parameters(estimate.params, held)
+            return self.model._estimation(estimate.settings).effective_parameters(
+                estimate.params, held
+            )
         except np.linalg.LinAlgError:  # other data, on which the parameters are not identified
             return np.nan
 
     @cached_property
     def simulation_error(self) -> float:
         """The standard error of a GHK log-likelihood; 0 where nothing is simulated."""
-        model = self.model
-        if not model._estimator.integrates or model._system.size == 3:
-            return 0.0
-        return full.simulation_error(model._system, self._estimate.params, model._estimator.points)
+        return self.model._estimator.simulation_error(self._equations, self.estimate.params)
 
     # ---- The paper's matrices
 
     @cached_property
     def _matrices(self) -> dict[str, Any]:
-        return report.matrices(self.model._sample, self.model._system, self._estimate.params)
+        return report.matrices(self.model.sample, self._equations, self.estimate.params)
 
     def _frame(self, values: Array, columns: Any = None) -> pd.DataFrame:
-        outcomes = self.model._names["endog"]
+        outcomes = self.model.labels["endog"]
         return pd.DataFrame(values, outcomes, outcomes if columns is None else columns, copy=True)
 
     @property
@@ -109,7 +112,7 @@ class DynamicProbitResults(LikelihoodResults):
 
     @cached_property
     def _index(self) -> Array:
-        return self.model._system.index(self._estimate.params).T
+        return self._equations.index(self.estimate.params).T
 
     def predict(
         self,
@@ -135,10 +138,10 @@ class DynamicProbitResults(LikelihoodResults):
         given : dict, optional
             The outcomes to condition on, such as ``{"cod": 1}``; by default the others.
         """
-        sample = self.model._sample
+        sample = self.model.sample
         if data is not None or exog is not None:
             sample = newdata.to_predict(sample, data, exog, groups, time)
-        index = self.model._system.index_at(sample.exog, self._estimate.params)
+        index = self._equations.index_at(sample.exog, self.estimate.params)
         return prediction.predict(sample, index, self._joint_corr, which, given)
 
     @property
@@ -149,21 +152,21 @@ class DynamicProbitResults(LikelihoodResults):
     @property
     def resid(self) -> Labelled:
         """The outcomes less `fittedvalues`."""
-        sample = self.model._sample
+        sample = self.model.sample
         return sample.label(sample.endog - special.ndtr(self._index), sample.endog_names)
 
     @property
     def resid_generalized(self) -> Labelled:
         """The mean of each latent error, given its own outcome."""
-        return self.model._sample.label(self._generalized, self.model._sample.endog_names)
+        return self.model.sample.label(self._generalized, self.model.sample.endog_names)
 
     @property
     def _generalized(self) -> Array:
-        signs = self.model._system.signs.T
+        signs = self._equations.signs.T
         return np.where(signs == 0, np.nan, margin(self._index, signs)[1])
 
     def _losses(self, log_joint: Array) -> dict[str, Array]:
-        sample = self.model._sample
+        sample = self.model.sample
         return score_binary(special.ndtr(self._index), log_joint, sample.endog, sample.endog_names)
 
     @property
@@ -174,9 +177,7 @@ class DynamicProbitResults(LikelihoodResults):
     @property
     def log_score(self) -> float:
         """Minus the mean log probability of the whole outcome vector in the sample."""
-        return float(
-            -orthants(self._index, self.model._system.signs.T, self._joint_corr).logs.mean()
-        )
+        return float(-orthants(self._index, self._equations.signs.T, self._joint_corr).logs.mean())
 
     def get_margeff(self) -> effects.MarginalEffects:
         """Average marginal effects on each outcome's probability, with delta-method errors.
@@ -185,20 +186,22 @@ class DynamicProbitResults(LikelihoodResults):
         every interaction and transform of its variable.
         """
         return effects.marginal_effects(
-            self.model._sample, self.model._system, self._estimate.params, self._cov
+            self.model.sample, self._equations, self.estimate.params, self.estimate.covariance
         )
 
     # ---- Tests
 
     def _outcomes(self, argument: str, names: Names) -> set[int]:
-        known = self.model._sample.endog_names
+        known = self.model.sample.endog_names
         return {
             known.index(check_choice(argument, name, known))
             for name in np.atleast_1d(names).tolist()
         }
 
     def _test_zero(self, positions: Sequence[int], what: str) -> Any:
-        if not (free := [position for position in positions if self._errors[position] != 0]):
+        if not (
+            free := [position for position in positions if self.estimate.errors[position] != 0]
+        ):
             raise ValueError(f"the model has no free {what} to test")
         return self.wald_test(1.0 * np.equal.outer(free, np.arange(self.model.k_params)))
 
@@ -207,37 +210,46 @@ class DynamicProbitResults(LikelihoodResults):
 
         `causing` defaults to all other outcomes. Interactions with their lags are tested too.
         """
-        system, lagged = self.model._system, self.model._sample.design.lagged_responses
+        equations, lagged = self._equations, self.model.sample.design.lagged_responses
         targets = self._outcomes("caused", caused)
         sources = (
-            set(range(system.size)) - targets
+            set(range(equations.size)) - targets
             if causing is None
             else self._outcomes("causing", causing)
         )
         positions = [
             position
             for i in sorted(targets)
-            for position, column in enumerate(system.columns[i], start=system.slices[i].start)
+            for position, column in enumerate(equations.columns[i], start=equations.slices[i].start)
             if any(response in sources for response, _ in lagged[column])
         ]
         return self._test_zero(positions, "lag of those outcomes in those equations")
 
     def test_independence(self) -> Any:
         """The Wald test of R = I: that the outcomes are independent, given the past."""
-        return self._test_zero(
-            range(self.model._system.n_coefs, self.model.k_params), "correlation"
-        )
+        return self._test_zero(range(self._equations.n_coefs, self.model.k_params), "correlation")
 
     def _report(self) -> Report:
-        return report.report(self)
+        model, equations, estimator = self.model, self._equations, self.model._estimator
+        effective = None if estimator.is_likelihood else self._penalty
+        constraints = model.k_params - self.df_model
+        return Report(
+            "Dynamic Probit Results",
+            estimator.summary_rows(),
+            self._criteria("" if estimator.is_likelihood else "Composite "),
+            report.sections(model.sample, equations, self.estimate, model.param_names),
+            notes=report.notes(
+                model.sample, equations, effective, self.simulation_error, constraints
+            ),
+        )
 
     # ---- Dynamics
 
     def _chain(self, scenario: Scenario | None = None) -> Chain:
         return Chain(
-            scenario or future.resimulation(self.model._sample),
-            self.model._system,
-            self._estimate.params,
+            scenario or future.resimulation(self.model.sample),
+            self._equations,
+            self.estimate.params,
         )
 
     def impulse_responses(
@@ -249,7 +261,7 @@ class DynamicProbitResults(LikelihoodResults):
         (impulse, response). Up to three outcomes and six lagged values it is exact; beyond, it
         takes `n_paths` simulated paths.
         """
-        sample, steps = self.model._sample, check_integer("steps", steps, 1, 10_000)
+        sample, steps = self.model.sample, check_integer("steps", steps, 1, 10_000)
         values = simulation.impulse_responses(
             self._chain(),
             sample.endog,
@@ -269,14 +281,14 @@ class DynamicProbitResults(LikelihoodResults):
         values = simulation.long_run_prevalence(
             self._chain(), check_integer("n_paths", n_paths, 2), np.random.default_rng(rng)
         )
-        return pd.Series(values, self.model._sample.endog_names, name="prevalence")
+        return pd.Series(values, self.model.sample.endog_names, name="prevalence")
 
     def simulate(self, nobs: int | None = None, **options: Any) -> Labelled:
         """Draw outcomes at the estimates, with `R_repaired`, as `DynamicProbit.simulate` does."""
-        system = self.model._system
-        rhos = self._joint_corr[np.triu_indices(system.size, 1)]
+        equations = self._equations
+        rhos = self._joint_corr[np.triu_indices(equations.size, 1)]
         return self.model.simulate(
-            np.r_[self._estimate.params[: system.n_coefs], rhos], nobs, **options
+            np.r_[self.estimate.params[: equations.n_coefs], rhos], nobs, **options
         )
 
     def _forecast(self, scenario: Scenario, rng: np.random.Generator, n_paths: int | None) -> Any:
@@ -284,23 +296,27 @@ class DynamicProbitResults(LikelihoodResults):
         return simulation.forecast(self._chain(scenario), n_paths, rng)
 
     def _resamples(self, rngs: Sequence[np.random.Generator]) -> Iterable[Sample]:
-        return simulation.resamples(
-            self.model._sample, self.model._system, self._estimate.params, rngs
-        )
+        return simulation.resamples(self.model.sample, self._equations, self.estimate.params, rngs)
 
     # ---- Plots
 
+    @property
+    def _z(self) -> dict[str, Any]:
+        return report.matrices(self.model.sample, self._equations, np.nan_to_num(self.estimate.z))
+
     def plot_interactions(self, lag: int = 1, ax: Any = None) -> Any:
         """The matrix ``A[lag]``, with a star where a coefficient is significant at 5%."""
-        return plots.interactions(self, lag, ax)
+        if lag not in self.A:
+            raise ValueError(f"the model has no lag {lag} of the outcomes; it has {list(self.A)}")
+        return plots.interactions(self.A[lag], self._z["A"][lag], lag, ax)
 
     def plot_correlations(self, ax: Any = None) -> Any:
         """The matrix `R`, starred in the same way."""
-        return plots.correlations(self, ax)
+        return plots.correlations(self.R, self._z["R"], ax)
 
     def plot_probabilities(self, group: Any = None, fig: Any = None) -> Any:
         """Each outcome and its probability over time: for one group, or else averaged over all."""
-        return plots.probabilities(self, group, fig)
+        return plots.probabilities(self.model.sample, special.ndtr(self._index), group, fig)
 
     def plot_impulse_responses(self, steps: int = 10, fig: Any = None) -> Any:
         """`impulse_responses`, with a panel for each response."""
@@ -308,4 +324,6 @@ class DynamicProbitResults(LikelihoodResults):
 
     def plot_diagnostics(self, fig: Any = None) -> Any:
         """Observed against predicted shares, and the autocorrelations left in the residuals."""
-        return plots.diagnostics(self, fig)
+        return plots.diagnostics(
+            self.model.sample, special.ndtr(self._index), self._generalized, fig
+        )

@@ -1,13 +1,10 @@
 """Simulated samples, forecasts, impulse responses and long-run prevalence."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy import special
 
 from statsx._checks import check_integer
@@ -15,7 +12,7 @@ from statsx._typing import Array, BoolArray, Labelled
 from statsx.forecast.forecasts import BinaryForecast
 from statsx.formula import Sample, Scenario, future
 from statsx.probit.chain import Chain, prevalence
-from statsx.probit.equations import System
+from statsx.probit.equations import Equations
 from statsx.probit.orthants import orthants
 
 MAX_ROWS = 2_000
@@ -39,26 +36,27 @@ def scenario_for(
 def _run(chain: Chain, endog: Array, errors: Array) -> Array:
     """Fill the targets of each path in `endog`, wave by wave."""
     scenario = chain.scenario
-    waves: Any = scenario.waves if any(scenario.design.lagged_responses) else [slice(None)]
-    for wave in waves:
-        index = chain.system.index_at(scenario.exog_at(wave, endog), chain.params)
-        endog[:, scenario.targets[wave]] = np.where(
-            np.isnan(index), np.nan, index + errors[:, wave] > 0
-        )
+
+    def respond(wave: Any, index: Array) -> Array:
+        return np.where(np.isnan(index), np.nan, index + errors[:, wave] > 0)
+
+    coefficients = chain.equations.coefficients(scenario.exog.shape[1], chain.params)
+    index = scenario.regression(coefficients, respond, endog)
+    endog[:, scenario.targets] = respond(slice(None), index)
     return endog
 
 
 def simulate(
     scenario: Scenario,
-    system: System,
+    equations: Equations,
     params: Array,
     only_targets: bool,
     repetitions: int | None,
     rng: np.random.Generator,
 ) -> Labelled:
     """A row that is neither drawn nor lends a lag, as with a missing regressor, is NaN."""
-    chain = Chain(scenario, system, params)
-    if np.linalg.eigvalsh(system.corr(params))[0] <= 0:
+    chain = Chain(scenario, equations, params)
+    if np.linalg.eigvalsh(equations.corr(params))[0] <= 0:
         raise ValueError("the correlations do not form a positive-definite matrix")
     count = 1 if repetitions is None else check_integer("repetitions", repetitions, 1)
     endog = np.full_like(scenario.paths(count), np.nan)
@@ -75,25 +73,17 @@ def simulate(
             endog[:, source[needed]] = histories[:, needed, lag]
     endog = _run(chain, endog, chain.errors((count, len(scenario.targets)), rng))
 
-    sample, table = scenario.sample, scenario.table
-    rows = scenario.targets if only_targets else np.argsort(table.positions)
-    draws = np.moveaxis(endog[:, rows], 0, -1)
-    if not sample.is_pandas:
-        return draws[..., 0] if repetitions is None else draws
-    columns = (
-        sample.endog_names
-        if repetitions is None
-        else pd.MultiIndex.from_product([sample.endog_names, range(count)])
-    )
-    return pd.DataFrame(draws.reshape(len(rows), -1), table.index[rows], columns)
+    rows = scenario.targets if only_targets else np.argsort(scenario.table.positions)
+    index = scenario.table.index[rows]
+    return scenario.sample.label_draws(endog[:, rows], repetitions is not None, index)
 
 
 def resamples(
-    sample: Sample, system: System, params: Array, rngs: Sequence[np.random.Generator]
+    sample: Sample, equations: Equations, params: Array, rngs: Sequence[np.random.Generator]
 ) -> Iterator[Sample]:
     """From the observed first values, and with the same outcomes unobserved."""
     scenario = future.resimulation(sample)
-    chain = Chain(scenario, system, params)
+    chain = Chain(scenario, equations, params)
     errors = np.array([chain.errors((len(sample),), rng) for rng in rngs])
     for endog in _run(chain, scenario.paths(len(rngs)), errors):
         yield scenario.to_sample(np.where(np.isnan(sample.endog), np.nan, endog[scenario.targets]))
@@ -104,7 +94,7 @@ def forecast(chain: Chain, n_paths: int, rng: np.random.Generator) -> BinaryFore
     steps = list(
         chain.follow(waves, chain.history(waves[0]), check_integer("n_paths", n_paths, 2), rng)
     )
-    probabilities = np.empty((len(scenario.targets), chain.system.size))
+    probabilities = np.empty((len(scenario.targets), chain.equations.size))
     for wave, step in zip(waves, steps, strict=True):
         probabilities[wave] = prevalence(*step)
     probabilities[scenario.blocked] = np.nan
@@ -136,7 +126,7 @@ def impulse_responses(
 
     `observed` holds the sample's outcomes, which give each row the rest of its history.
     """
-    rows, size = _spread_rows(chain), chain.system.size
+    rows, size = _spread_rows(chain), chain.equations.size
     endog = chain.scenario.endog.copy()
     endog[chain.scenario.targets] = observed
     sources = np.column_stack(

@@ -26,7 +26,7 @@ def read(frame, **options):
 def sandwich(sample, cov_type, cov_kwds=None):
     ols = sm.OLS(sample.endog, sample.exog).fit()
     scores = sample.exog * ols.resid[:, None]
-    return Covariance.read(cov_type, cov_kwds, sample).sandwich(scores, ols.normalized_cov_params)
+    return Covariance.read(cov_type, cov_kwds, sample).sandwich(ols.normalized_cov_params, scores)
 
 
 @pytest.mark.parametrize(

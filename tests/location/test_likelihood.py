@@ -9,7 +9,7 @@ from statsmodels.tools.numdiff import approx_fprime
 import statsx as sx
 from statsx._ext import cpu, score_filter
 from statsx.base.jacobian import with_jacobian
-from statsx.location.transforms import Coordinates
+from statsx.location.likelihood import BatchObjective
 from tests.location import twin
 
 RNG = np.random.default_rng(0)
@@ -84,10 +84,10 @@ def test_score_and_hessian(case):
 @pytest.mark.parametrize("avx2", PATHS)
 def test_the_search_kernel_agrees(case, avx2):
     model, params, _ = case
-    system, points = model._system, params * np.linspace(0.95, 1.05, 11)[:, None]
+    system, points = model._filter, params * np.linspace(0.95, 1.05, 11)[:, None]
     rows, jacobians = with_jacobian(system.kernel_row, points)
     values, gradients = score_filter.loglike_and_gradient(
-        system.y, system.x, rows, system.dist._components, system.dynamic, avx2, 1
+        system.y, system.x, rows, system.compiled.code, system.layout.dynamic, avx2, 1
     )
     assert_allclose(values, [model.loglike(point) for point in points], rtol=1e-12)
     assert_allclose(gradients[-1] @ jacobians[-1], model.score(points[-1]), atol=1e-10)
@@ -97,10 +97,10 @@ def test_the_search_kernel_agrees(case, avx2):
 @pytest.mark.parametrize("J", [1, 2, 3, 5])
 def test_the_compiled_chain_rule_equals_the_complex_step(J, drift):
     model = sx.ScoreDrivenLocation(Y, dist=sx.NormalMixture(J), drift=drift)
-    coordinates = Coordinates(model._system, {})
+    coordinates = BatchObjective(model._transform)
     free = np.random.default_rng(J).uniform(-0.7, 0.7, (9, model.k_params))
     free[-1, drift + J] = -18  # a variance near its floor
-    params, jacobians = with_jacobian(coordinates.params, free)
+    params, jacobians = with_jacobian(model._transform.transform_params, free)
     values, gradients = coordinates._of_papers_model(free)
     assert_allclose(values, [model.loglike(row) for row in params], rtol=1e-9)
     for gradient, row, jacobian in zip(gradients, params, jacobians, strict=True):
@@ -110,7 +110,7 @@ def test_the_compiled_chain_rule_equals_the_complex_step(J, drift):
 
 
 def test_threads_change_no_bit():
-    system = sx.ScoreDrivenLocation(np.resize(Y, 900))._system
+    system = sx.ScoreDrivenLocation(np.resize(Y, 900))._filter
     rows = system.kernel_row(np.outer(np.linspace(0.5, 2, 37), [0.4, 1, 6, 0.8, 0.1]))
     one, three = (
         score_filter.loglike_and_gradient(system.y, system.x, rows, 2, False, PATHS[-1], threads)
@@ -123,7 +123,7 @@ def test_threads_change_no_bit():
 @pytest.mark.parametrize("length", [0, 1])
 @pytest.mark.parametrize("avx2", PATHS)
 def test_kernels_take_empty_and_one_row_input(length, avx2):
-    row = np.array([0, 1, 0.5, 0, 0, 0.3, 0, 1, -0.9])
+    row = np.array([0, 0, 0, 0.5, 0.3, 1, 0, 1, -0.9])
     y, x = np.zeros(length), np.zeros((length, 0))
     values, gradients = score_filter.loglike_and_gradient(y, x, row[None], 1, False, avx2, 2)
     assert not values.any()

@@ -54,7 +54,7 @@ def test_derivatives(options):
 
 def test_the_exact_scheme_is_the_limit_of_simulation():
     process, params = sx.ARMA(2, 1), [0.5, 0.2, 0.3, 1.0]
-    covariance = process._window_covariance(np.array(params), (1, 4))
+    covariance = process.window_covariance(np.array(params), (1, 4))
     expected = arma_acovf([1, -0.5, -0.2], [1, 0.3], 5)
     assert_allclose(covariance, expected[np.abs(np.subtract.outer([0, 1, 4], [0, 1, 4]))])
     exact, simulated = (

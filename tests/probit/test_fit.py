@@ -205,8 +205,8 @@ def test_the_sandwich_of_many_outcomes_equals_the_dense_one(monkeypatch, cov_typ
 
     dense = fit()
     expected = dense.cov_params(), dense.aic
-    monkeypatch.setattr("statsx.probit.estimation._DENSE_UP_TO", 0)
-    monkeypatch.setattr("statsx.base.covariance._PRODUCTS_BETWEEN_SIGNALS", 1)
+    monkeypatch.setattr("statsx.probit.estimators.two_step._DENSE_UP_TO", 0)
+    monkeypatch.setattr("statsx._long_run._PRODUCTS_BETWEEN_SIGNALS", 1)
     assert_allclose(fit().cov_params(), expected[0], atol=1e-14)
     assert_allclose(fit().aic, expected[1], rtol=1e-12)
 

@@ -14,7 +14,7 @@ _PATIENCE = 12  # reviews over which the present pace of a start is extrapolated
 
 
 @dataclass(frozen=True, eq=False)
-class Summits:
+class Ends:
     """Where each start ended."""
 
     free: Array
@@ -24,19 +24,19 @@ class Summits:
     leaders: IntArray  # for a start that joined another's path, that one; otherwise itself
 
 
-def climb(
+def multistart_bfgs(
     objective: Callable[[Array], tuple[Array, Array]],
     starts: Array,
     curvatures: Array,
     rounds: int,
     tolerance: float,
-    review: Callable[[Summits, Array], BoolArray] | None = None,
-) -> Summits:
+    review: Callable[[Ends, Array], BoolArray] | None = None,
+) -> Ends:
     """Maximise from each row of `starts`, until its decrement g' C g is below `tolerance`.
 
-    A round tries one point for every start that is still climbing. A start whose point fails
+    A round tries one point for every start that is still moving. A start whose point fails
     Armijo's test shortens its step, while the others go on. Starts that meet a higher one stop.
-    So do those that `review` marks, given the summits so far and the value each may yet reach.
+    So do those that `review` marks, given the ends so far and the value each may yet reach.
     """
     with np.errstate(all="ignore"):  # a trial point may overflow; it then simply fails
         x, curvatures = starts.copy(), curvatures.copy()
@@ -59,7 +59,7 @@ def climb(
                     reach = values + _PATIENCE * np.maximum(
                         values - reviewed, np.minimum(decrements, 1)
                     )
-                    so_far = Summits(x, values, curvatures, converged, leaders)
+                    so_far = Ends(x, values, curvatures, converged, leaders)
                     lengths[
                         review(so_far, np.where(converged | (lengths == 0), -np.inf, reach))
                     ] = 0
@@ -76,12 +76,12 @@ def climb(
             shorter = np.fmin(np.fmax(promised / (2 * (promised - gained)), 0.1), 0.5)
             lengths[live] = np.where(passed, 1.0, lengths[live] * shorter)
             moved = live[passed]
-            curvatures[moved] = _updated(
+            curvatures[moved] = _bfgs_update(
                 curvatures[moved], steps[passed], gradients[moved] - slopes[passed]
             )
             x[moved] += steps[passed]
             values[moved], gradients[moved] = trial[passed], slopes[passed]
-    return Summits(x, values, curvatures, converged, leaders)
+    return Ends(x, values, curvatures, converged, leaders)
 
 
 def _merge(x: Array, values: Array, leaders: IntArray, live: IntArray) -> None:
@@ -95,8 +95,8 @@ def _merge(x: Array, values: Array, leaders: IntArray, live: IntArray) -> None:
     leaders[:] = handed[leaders]
 
 
-def _updated(curvatures: Array, steps: Array, changes: Array) -> Array:
-    """The BFGS update. Where the objective was not concave along the step, steps grow instead."""
+def _bfgs_update(curvatures: Array, steps: Array, changes: Array) -> Array:
+    """Of all inverses at once. Where a step showed no concavity, steps grow instead."""
     products = np.einsum("bi,bi->b", steps, changes)[:, None]
     mapped = np.einsum("bij,bj->bi", curvatures, changes)
     factor = 1 + np.einsum("bi,bi->b", mapped, changes)[:, None] / products

@@ -11,6 +11,8 @@ _MOVED = {
     "statsx.mmd.goodness": {"GoodnessOfFit": "statsx:GoodnessOfFit"},
     "statsx.mmd.kernels": {"mmd_squared": "statsx:mmd_squared"},
     "statsx.mmd.selection": {"LagSelection": "statsx:LagSelection"},
+    "statsx.location.selection": {"ComponentSelection": "statsx:ComponentSelection"},
+    "statsx.probit.selection": {"OrderSelection": "statsx:OrderSelection"},
     "statsx.formula.timeline": {"Timeline": "statsx.formula.time.timeline:Timeline"},
 }
 

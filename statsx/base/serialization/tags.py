@@ -8,20 +8,17 @@ from statsx.base.serialization.user_code import Stored
 from statsx.base.summary import Report, Section
 from statsx.formula import sample
 from statsx.formula.data import columns, table
-from statsx.formula.terms import contrasts as coding
-from statsx.formula.terms import design, namespace
-from statsx.formula.terms import evaluation as evaluate
-from statsx.formula.terms import expression_tree as nodes
+from statsx.formula.terms import contrasts, design, evaluation, expression_tree, namespace
 from statsx.formula.time import frequencies, observed, timeline, working_days
 
 RECORDS: dict[str, type] = {
-    "block": coding.Block,
-    "categories": evaluate.Categories,
+    "block": contrasts.Block,
+    "categories": evaluation.Categories,
     "column": columns.Column,
     "design": design.Design,
     "estimate": Estimate,
-    "expression": nodes.Expression,
-    "factor": nodes.Factor,
+    "expression": expression_tree.Expression,
+    "factor": expression_tree.Factor,
     "frequency.business-days": working_days.BusinessDays,
     "frequency.days": frequencies.Days,
     "frequency.duration": frequencies.Duration,
@@ -34,9 +31,9 @@ RECORDS: dict[str, type] = {
     "frequency.rows": frequencies.Rows,
     "frequency.trading-days": working_days.TradingDays,
     "grid": Grid,
-    "lag": nodes.Lag,
+    "lag": expression_tree.Lag,
     "namespace": namespace.Namespace,
-    "part": coding.Part,
+    "part": contrasts.Part,
     "problem": Problem,
     "report": Report,
     "row-counts": sample.RowCounts,
@@ -47,9 +44,9 @@ RECORDS: dict[str, type] = {
     "stored": Stored,
     "table": table.Table,
     "timeline": timeline.Timeline,
-    "transforms": evaluate.Transforms,
-    "trend": nodes.Trend,
-    "variable": nodes.Variable,
+    "transforms": evaluation.Transforms,
+    "trend": expression_tree.Trend,
+    "variable": expression_tree.Variable,
 }
 _TAGS = {cls: tag for tag, cls in RECORDS.items()}
 

@@ -1,46 +1,30 @@
 """arch's models of the mean and the variance."""
 
-from __future__ import annotations
-
 import copy
 import inspect
 from typing import Any
 
 import numpy as np
 
-from statsx._typing import Array, ArrayLike
+from statsx._typing import Array
 from statsx.forecast.adapters.base import Adapter
 from statsx.forecast.forecasters import Fit
-from statsx.forecast.laws import Law, NormalLaw, StudentTLaw, log_mixture
+from statsx.forecast.laws import Law, NormalLaw, ScaledMixture, StudentTLaw
 
 
-class _ArchLaw(Law):
+class _ArchLaw(ScaledMixture):
     """A mixture of shifted and scaled copies of one of arch's standardised distributions."""
 
     def __init__(self, distribution: Any, shape: Array, locations: Array, scales: Array) -> None:
         self._distribution, self._shape = distribution, shape
         self._locations, self._scales = locations, scales
 
-    @property
-    def mean(self) -> float:
-        return float(self._locations.mean())
+    def _cdf(self, z: Array) -> Array:
+        return self._distribution.cdf(z.ravel(), self._shape).reshape(z.shape)
 
-    @property
-    def variance(self) -> float:
-        return float(self._locations.var() + (self._scales**2).mean())
-
-    def _z(self, y: ArrayLike) -> Array:
-        return (np.asarray(y, dtype=float)[..., None] - self._locations) / self._scales
-
-    def cdf(self, y: ArrayLike) -> Array:
-        z = self._z(y)
-        return self._distribution.cdf(z.ravel(), self._shape).reshape(z.shape).mean(axis=-1)
-
-    def logpdf(self, y: ArrayLike) -> Array:
-        z = self._z(y)
+    def _logpdf(self, z: Array) -> Array:
         terms = self._distribution.loglikelihood(self._shape, z.ravel(), np.ones(z.size), True)
-        weights = np.full(len(self._scales), 1 / len(self._scales))
-        return log_mixture(terms.reshape(z.shape) - np.log(self._scales), weights)
+        return terms.reshape(z.shape)
 
 
 class ArchAdapter(Adapter):

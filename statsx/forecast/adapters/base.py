@@ -1,7 +1,5 @@
 """What the adapters share: one series whose rows are consecutive, as those libraries take them."""
 
-from __future__ import annotations
-
 from abc import abstractmethod
 from contextlib import nullcontext
 from typing import Any

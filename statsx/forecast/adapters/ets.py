@@ -1,7 +1,5 @@
 """statsmodels' ETSModel."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

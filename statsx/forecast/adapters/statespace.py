@@ -5,8 +5,6 @@ clone on the same rows is set beside the user's model: what differs is carried o
 window, and the two likelihoods must then agree.
 """
 
-from __future__ import annotations
-
 import copy
 import inspect
 from typing import Any

@@ -1,7 +1,5 @@
 """Columns as the numbers, outcomes or training types that they must be, or else the cure."""
 
-from __future__ import annotations
-
 import numbers
 import re
 import unicodedata

@@ -1,7 +1,5 @@
 """The user's data as a pandas frame, and its columns by name."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The regressors as they would be if one input changed in every row: for marginal effects."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 

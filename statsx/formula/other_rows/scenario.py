@@ -1,7 +1,5 @@
 """Regressors for rows whose responses are still to be drawn: forecasts and simulations."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
@@ -19,17 +17,13 @@ from statsx.formula.terms.expression_tree import Expression, Factor, Lag, Node, 
 from statsx.formula.time.timeline import Timeline
 
 Lookup = Callable[[int, int], Array]  # (response, lag) -> values (paths, rows)
+Respond = Callable[[Any, Array], Array]
 
 
 class Scenario:
     """Target rows, and the rows that they look back on.
 
-    To simulate, copy `endog` once for each path with `paths`; then, wave by wave, get the
-    regressors from `exog_at` and write the draws into the copy::
-
-        endog = scenario.paths(1000)
-        for wave in scenario.waves:
-            endog[:, scenario.targets[wave]] = draw(scenario.exog_at(wave, endog))
+    `regression` simulates them period by period, and feeds each draw back through the formula.
 
     Attributes
     ----------
@@ -83,11 +77,8 @@ class Scenario:
         blocked = np.asarray(np.isnan(self.exog).any(axis=1))
         if not blocked.any() or not self._fed_back:
             return blocked
-        endog = self.paths(1)
-        for wave in self.waves:
-            blocked[wave] = np.isnan(self.exog_at(wave, endog)[0]).any(axis=1)
-            endog[0, self.targets[wave]] = np.where(blocked[wave], np.nan, 1.0)[:, None]
-        return blocked
+        ones = np.ones((self.exog.shape[1], self.endog.shape[1]))
+        return np.isnan(self.regression(ones, lambda wave, sums: 1 + 0 * sums, 1)[0, :, 0])
 
     def source(self, lag: int) -> IntArray:
         """For each row of `endog`, the row `lag` periods earlier in its group, or -1."""
@@ -99,6 +90,21 @@ class Scenario:
         """`count` copies of `endog`, to draw into."""
         check_size("the simulation", count, *self.endog.shape)
         return np.repeat(self.endog[None], count, axis=0)
+
+    def regression(self, coefficients: Array, respond: Respond, endog: Array | int) -> Array:
+        """x'b (paths or 1, targets, responses), with lagged responses fed back through x.
+
+        `respond(wave, x'b)` gives the responses of the targets in `wave`. They are written into
+        `endog`, which holds each path's past; a number stands for so many copies of the observed.
+        """
+        if not self._fed_back:
+            return (self.exog @ coefficients)[None]
+        endog = self.paths(endog) if isinstance(endog, int) else endog
+        values = np.empty((len(endog), len(self.targets), coefficients.shape[1]))
+        for wave in self.waves:
+            values[:, wave] = self.exog_at(wave, endog) @ coefficients
+            endog[:, self.targets[wave]] = respond(wave, values[:, wave])
+        return values
 
     def exog_at(self, which: Any, endog: Array) -> Array:
         """Regressors (paths, targets, columns) of ``targets[which]``, given each path's past."""

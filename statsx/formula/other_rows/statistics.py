@@ -1,7 +1,5 @@
 """Code in a formula that reads the whole column, and so means something else on other rows."""
 
-from __future__ import annotations
-
 import re
 import weakref
 

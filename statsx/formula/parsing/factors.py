@@ -1,7 +1,5 @@
 """Turn the Python code of one patsy factor into nodes, expanding lag(x, 1:3) on the way."""
 
-from __future__ import annotations
-
 import ast
 import builtins
 import copy

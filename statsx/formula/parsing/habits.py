@@ -1,7 +1,5 @@
 """What users of R and Stata write in a formula: read where it can be, and else given its cure."""
 
-from __future__ import annotations
-
 import ast
 import re
 from collections.abc import Callable, Iterable

@@ -1,7 +1,5 @@
 """Code factors as regressor columns, with patsy's contrasts, order and names."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

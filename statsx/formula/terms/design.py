@@ -1,7 +1,5 @@
 """What a model asks of its data, and how the training data was coded."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property

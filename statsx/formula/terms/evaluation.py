@@ -1,7 +1,5 @@
 """Work out the values of nodes on a table."""
 
-from __future__ import annotations
-
 import ast
 import re
 from collections.abc import Callable, Sequence

@@ -1,7 +1,5 @@
 """The functions that every formula has: patsy's, and R's poly()."""
 
-from __future__ import annotations
-
 import ast
 from collections.abc import Mapping
 from typing import Any

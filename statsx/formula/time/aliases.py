@@ -1,7 +1,5 @@
 """The frequency that ``freq=`` names: a number, any pandas frequency, "trading" or "observed"."""
 
-from __future__ import annotations
-
 import numbers
 import re
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Read a time column as numbers, dates or periods, refusing what could be read in two ways."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import replace
 from typing import Any

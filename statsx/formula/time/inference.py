@@ -1,7 +1,5 @@
 """The frequency that times show. An exact reading comes before a looser one."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any, TypeVar
 

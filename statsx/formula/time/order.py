@@ -1,7 +1,5 @@
 """Without ``time=``: find the time in the index, and say where the rows are not in its order."""
 
-from __future__ import annotations
-
 import datetime
 import re
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """Dates packed into numbers. As numbers, 200112 and 200201 lie 89 periods apart."""
 
-from __future__ import annotations
-
 import re
 
 import numpy as np

@@ -33,7 +33,7 @@ class Timeline:
     groups: IntArray  # positions in `group_labels`; all 0 for one path
     periods: IntArray
     times: pd.Index
-    frequency: Frequency
+    frequency: Frequency = Rows()  # noqa: RUF009
     group_labels: pd.Index | None = None
     group_name: str | None = None
     time_name: str | None = None

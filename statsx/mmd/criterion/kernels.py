@@ -1,7 +1,5 @@
 """Kernels, the median heuristic, and the squared MMD of two samples."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from numbers import Real
 from typing import Literal, overload

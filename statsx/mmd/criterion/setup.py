@@ -1,6 +1,4 @@
-"""An estimation task on plain arrays, and the criteria that it gives rise to."""
-
-from __future__ import annotations
+"""The set-up of the criterion on plain arrays: its points, kernel, simulation and weights."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,14 +8,14 @@ import numpy as np
 
 from statsx._checks import check_size
 from statsx._typing import Array, IntArray
-from statsx.base.transforms import Coordinates
+from statsx.base.transforms import Transform
 from statsx.mmd.criterion.embeddings import KernelSpace, NormalPoints
 from statsx.mmd.criterion.features import Features, LagWindow
 from statsx.mmd.criterion.kernels import MEDIAN_ROWS, Kernel, median_bandwidth
 from statsx.mmd.criterion.simulation import Simulation
 from statsx.mmd.criterion.squared_mmd import Criterion
 from statsx.mmd.criterion.weighting import efficiently_weighted, unweighted_space
-from statsx.mmd.processes import ARMA, Process
+from statsx.mmd.processes.base import Process
 from statsx.mmd.robust import spread
 
 #: The most pairs of points that the unweighted criterion may sum over.
@@ -72,7 +70,7 @@ class Settings:
 
 
 @dataclass(frozen=True)
-class Task:
+class Setup:
     """Settings and a series without its regression mean, of the shape (T, columns)."""
 
     settings: Settings
@@ -98,7 +96,7 @@ class Task:
         return LagWindow(settings.lags, scales, settings.features)
 
     def features(self, pilot: Array) -> Features:
-        return self._window or self.process._features(pilot, self.data, self.age)
+        return self._window or self.process.default_features(pilot, self.data, self.age)
 
     def rows(self, features: Features) -> IntArray:
         """The observations with enough of a past since the last gap."""
@@ -137,7 +135,7 @@ class Task:
     def criterion(
         self,
         pilot: Array,
-        coordinates: Coordinates,
+        transform: Transform,
         seed: int,
         *,
         weighted: bool = True,
@@ -154,11 +152,11 @@ class Task:
         for_fit, for_weights = np.random.default_rng([seed, _SALT]).spawn(2)
         law = self._law(features, pilot, share, for_fit)
         if self.settings.weighting == "none":
-            return Criterion(KernelSpace(kernel, points), points, law, coordinates, noise=0.1)
+            return Criterion(KernelSpace(kernel, points), points, law, transform, noise=0.1)
         recipe = _FOR_SCORES if features.recursive else _FOR_WINDOWS
         if not weighted:
             space = unweighted_space(kernel, points, recipe.landmarks, features.bounded, points)
-            return Criterion(space, points, law, coordinates, noise=0.3)
+            return Criterion(space, points, law, transform, noise=0.3)
         size, burn = int(share * _WEIGHTING_POINTS), self.process.burn_in(pilot)
         sample = Simulation.draw(
             self.process, features, "combined", size, self.age[: size // 2], burn, for_weights
@@ -166,7 +164,7 @@ class Task:
         space = unweighted_space(kernel, sample, recipe.landmarks, features.bounded, points)
         span = min(recipe.span + features.reach, 100)
         space = efficiently_weighted(space, sample, span, recipe.ridge)
-        return Criterion(space, points, law, coordinates, noise=1.0)
+        return Criterion(space, points, law, transform, noise=1.0)
 
     def _check_size(self, points: Array) -> None:
         size = 0 if self.settings.scheme == "exact" else self.settings.size(len(self.series))
@@ -183,9 +181,8 @@ class Task:
     ) -> Simulation | Callable[[Array], NormalPoints]:
         process, settings = self.process, self.settings
         if settings.scheme == "exact":
-            assert isinstance(process, ARMA) and settings.lags is not None
-            lags = settings.lags
-            return lambda params: NormalPoints(process._window_covariance(params, lags))
+            lags = settings.lags or ()
+            return lambda params: NormalPoints(process.window_covariance(params, lags))
         size = settings.size(len(self.series))
         size = max(int(share * size), min(size, 1000))
         burn = process.burn_in(pilot)

@@ -3,108 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from numbers import Integral
 
 import numpy as np
 
 from statsx._typing import Array, IntArray
 from statsx.mmd.criterion.features import Features
 from statsx.mmd.processes.base import Process
-
-#: The most innovations that one simulation may hold (400 MB).
-MAX_INNOVATIONS = 50_000_000
+from statsx.mmd.processes.simulator import SimulationError, finite_paths, innovations_for
 
 _PATH_LENGTH = 250
 _FEWEST_PATHS = 16
 # Under the independent scheme, a recursive feature sees at most this much of a path's past.
 _LONGEST_PAST = 200
-
-
-class SimulationError(ValueError):
-    """The simulator gave NaN or an infinity."""
-
-
-def innovations_for(process: Process, steps: int, paths: int, rng: np.random.Generator) -> Array:
-    """Read-only innovations, after a check of their number."""
-    shape = (steps, paths) if process.n_shocks == 1 else (steps, paths, process.n_shocks)
-    if steps * paths * process.n_shocks > MAX_INNOVATIONS:
-        raise ValueError(
-            f"{paths:,} paths of {steps:,} steps, burn-in included, pass the limit of "
-            f"MAX_INNOVATIONS = {MAX_INNOVATIONS:,}; simulate less, or use scheme='combined'"
-        )
-    innovations = np.ascontiguousarray(process.draw(rng, shape), dtype=float)
-    if innovations.shape != shape:
-        raise ValueError(
-            f"{type(process).__name__}.draw returned the shape {innovations.shape}, not {shape}"
-        )
-    innovations.flags.writeable = False
-    return innovations
-
-
-def finite_paths(process: Process, params: Array, innovations: Array, burn: int) -> Array:
-    """The paths, or an error: dropping those that fail would bias the fit."""
-    paths = process._paths(params, innovations, burn)
-    if not np.isfinite(paths).all():
-        values = ", ".join(f"{n}={v:.6g}" for n, v in zip(process.names, params, strict=True))
-        raise SimulationError(
-            f"{type(process).__name__}.simulate returned NaN or an infinity at {values}; narrow "
-            "the bounds, or keep the recursion finite"
-        )
-    return paths
-
-
-def stationary_paths(
-    process: Process, params: Array, steps: int, paths: int, rng: np.random.Generator
-) -> Array:
-    """Fresh paths with the shape (steps, paths, series)."""
-    if not (isinstance(steps, Integral) and steps > 0):
-        raise ValueError(f"the number of observations must be a positive integer, not {steps!r}")
-    burn = process.burn_in(params)
-    return finite_paths(process, params, innovations_for(process, burn + steps, paths, rng), burn)
-
-
-def check_simulator(process: Process, params: Array, columns: int) -> None:
-    """Refuse a simulator with randomness of its own, or with the wrong number of series."""
-    name = type(process).__name__
-    innovations = innovations_for(process, 53, 7, np.random.default_rng(0))
-    first, second = (finite_paths(process, params, innovations, 0).copy() for _ in range(2))
-    if not np.array_equal(first, second):
-        raise ValueError(
-            f"{name}.simulate gave different paths for the same innovations, so it uses randomness "
-            "of its own; take every random number from `innovations` (raise n_shocks for more)"
-        )
-    if first.shape[2] != columns:
-        raise ValueError(
-            f"{name}.simulate returns {first.shape[2]} series, but the data have {columns}"
-        )
-    other = innovations_for(process, 53, 7, np.random.default_rng(1))
-    if np.ptp(first) > 0 and np.array_equal(first, process._paths(params, other, 0)):
-        raise ValueError(
-            f"{name}.simulate ignores its innovations; take every random number from them, and "
-            "not from a generator of its own"
-        )
-
-
-def sensitivity_units(process: Process, start: Array, wanted: IntArray) -> Array:
-    """The change in each wanted parameter that moves the paths by their own spread.
-
-    The size of the start is a floor: alone it would be of no use for a start near zero.
-    """
-    units = np.where(start == 0, 1.0, np.abs(start))
-    if not len(wanted):
-        return units
-    innovations = innovations_for(process, 60, 20, np.random.default_rng(0))
-    paths = finite_paths(process, start, innovations, 0)
-    spreads = paths.std(axis=(0, 1)) + 1e-300
-    for index in wanted:
-        moved = start.copy()
-        moved[index] += 0.01 * max(abs(start[index]), 1.0)
-        change = (
-            (np.abs(process._paths(moved, innovations, 0) - paths) / spreads).mean((0, 1)).max()
-        )
-        if 0 < change < np.inf:
-            units[index] = max(abs(start[index]), (moved[index] - start[index]) / change)
-    return units
 
 
 @dataclass(frozen=True)

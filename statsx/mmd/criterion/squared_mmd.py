@@ -1,4 +1,4 @@
-"""The squared MMD between model and data, and its derivatives in the search coordinates."""
+"""The criterion: the squared MMD between model and data, and its derivatives."""
 
 from __future__ import annotations
 
@@ -10,22 +10,15 @@ from itertools import combinations
 import numpy as np
 
 from statsx._typing import Array
-from statsx.base.transforms import Coordinates
+from statsx.base.optimize.trust_region import Slope
+from statsx.base.transforms import Transform
 from statsx.mmd.criterion.embeddings import KernelSpace, Law, NormalPoints, Space
-from statsx.mmd.criterion.simulation import Simulation, SimulationError
+from statsx.mmd.criterion.simulation import Simulation
+from statsx.mmd.processes.simulator import SimulationError
 
 _DIFFERENCE = np.array([[1.0, -1.0]])
 _FIRST_STEP = 2e-5
 _SECOND_STEP = 1e-3
-
-
-@dataclass(frozen=True)
-class Slope:
-    """The criterion and its gradient, with Gauss and Newton's curvature where that is cheap."""
-
-    value: float
-    gradient: Array
-    curvature: Array | None
 
 
 @dataclass(frozen=True)
@@ -52,7 +45,7 @@ class Criterion:
     space: Space
     data: Array
     law: Simulation | Callable[[Array], NormalPoints]
-    coordinates: Coordinates
+    transform: Transform
     noise: float
 
     @property
@@ -67,10 +60,10 @@ class Criterion:
         )
 
     def law_at(self, free: Array) -> Law:
-        return self.law(self.coordinates.to_params(free))
+        return self.law(self.transform.transform_params(free))
 
     def value(self, free: Array) -> float:
-        return self.at_params(self.coordinates.to_params(free))
+        return self.at_params(self.transform.transform_params(free))
 
     def at_params(self, params: Array) -> float:
         """The value at parameters, which need not lie inside the box of the search."""
@@ -105,7 +98,7 @@ class Criterion:
     def _stencil(self, free: Array, steps: Array | None) -> _Stencil:
         size = len(free)
         steps = _FIRST_STEP * np.eye(size) if steps is None else steps
-        ends = np.array([self.coordinates.clip(free + sign * s) for s in steps for sign in (1, -1)])
+        ends = np.array([self.transform.clip(free + sign * s) for s in steps for sign in (1, -1)])
         contrasts = np.zeros((1 + size, 2 + 2 * size))
         contrasts[0, :2] = -1, 1
         contrasts[1:, 2:] = np.linalg.pinv(ends[::2] - ends[1::2]) @ np.kron(
@@ -115,7 +108,7 @@ class Criterion:
 
     def hessian(self, free: Array) -> Array:
         """The whole second derivative, which keeps the sandwich valid under misspecification."""
-        box, h = self.coordinates, _SECOND_STEP
+        box, h = self.transform, _SECOND_STEP
         centre = np.clip(free, box.lower + h, box.upper - h)
         middle, steps = self.value(centre), h * np.eye(len(free))
 
@@ -130,7 +123,7 @@ class Criterion:
 
     def rough_hessian(self, free: Array, slope: Slope) -> Array:
         """A cheaper Hessian to start a search with, from one more gradient a coordinate."""
-        steps = np.where(free + 1e-4 > self.coordinates.upper, -1e-4, 1e-4)
+        steps = np.where(free + 1e-4 > self.transform.upper, -1e-4, 1e-4)
         changes = [self.slope(free + step).gradient - slope.gradient for step in np.diag(steps)]
         hessian = np.transpose(changes) / steps
         return (hessian + hessian.T) / 2
@@ -174,7 +167,7 @@ class Criterion:
 
     def is_smooth(self, free: Array) -> bool:
         """Whether small and tiny steps agree on how fast the simulated points move."""
-        box = self.coordinates
+        box = self.transform
         centre = np.clip(free, box.lower + _SECOND_STEP, box.upper - _SECOND_STEP)
         points = np.asarray(self.law_at(centre))
         for axis in np.eye(len(free)):

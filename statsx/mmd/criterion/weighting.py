@@ -1,12 +1,11 @@
 """Landmarks for the kernel, and the efficient weights on their embedding."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np
 from scipy import linalg
 
+from statsx._long_run import batch_means_variance
 from statsx._typing import Array
 from statsx.mmd.criterion.embeddings import LandmarkSpace
 from statsx.mmd.criterion.kernels import Kernel
@@ -34,7 +33,7 @@ def efficiently_weighted(
 
     The kernel's part of that covariance gets a `ridge`, as a multiple of its top eigenvalue.
     """
-    covariance = space.root.T @ long_run_covariance(space.basis(points), span) @ space.root
+    covariance = space.root.T @ batch_means_variance(space.basis(points), span) @ space.root
     count = len(space.landmarks)
     top = np.linalg.eigvalsh(covariance[:count, :count])[-1]
     ridges = np.full(len(covariance), ridge * top)
@@ -47,11 +46,3 @@ def efficiently_weighted(
         )
     root = space.root @ vectors / np.sqrt(np.maximum(values, 1e-12 * values[-1]))
     return replace(space, root=root, _data_mean=[])
-
-
-def long_run_covariance(terms: Array, span: int) -> Array:
-    """Overlapping batch means, which is Bartlett's estimate with `span` - 1 lags."""
-    totals = np.cumsum(terms - terms.mean(axis=0), axis=0)
-    stride = max(1, span // 4)
-    batches = totals[span::stride] - totals[:-span:stride]
-    return batches.T @ batches / (len(batches) * span)

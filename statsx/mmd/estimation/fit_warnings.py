@@ -1,14 +1,13 @@
 """What makes a fit doubtful: no convergence, a boundary, weak identification, a gross misfit."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from statsx._typing import Array, IntArray
 from statsx.base.estimate import Problem
-from statsx.mmd.criterion.simulation import stationary_paths
+from statsx.base.transforms import read_bounds
 from statsx.mmd.estimation.search import Search
-from statsx.mmd.processes import Process
+from statsx.mmd.processes.base import Process
+from statsx.mmd.processes.simulator import stationary_paths
 
 
 def of_search(found: Search, method: str, mean_converged: bool) -> list[Problem]:
@@ -19,7 +18,7 @@ def of_search(found: Search, method: str, mean_converged: bool) -> list[Problem]
         cure = "raise maxiter or rate" if method == "sgd" else "raise maxiter or n_sim"
         text = f"The search stopped short of a minimum after {found.solution.iterations} iterations"
         problems.append(Problem("convergence", f"{text}; {cure}, or give start_params."))
-    if edges := found.criterion.coordinates.touching(found.solution.free):
+    if edges := found.criterion.transform.touching(found.solution.free):
         text = (
             f"The estimate is on the boundary for {' and '.join(dict.fromkeys(edges))}, where "
             "standard errors and tests are not valid."
@@ -30,11 +29,11 @@ def of_search(found: Search, method: str, mean_converged: bool) -> list[Problem]
 
 def of_identification(process: Process, params: Array, errors: Array, nobs: int) -> list[Problem]:
     """Weak identification, as the process knows it or as the standard errors show it."""
-    reason = process._weakness(params, nobs)
+    reason = process.weak_identification(params, nobs)
     if reason is None and np.isnan(errors).all():
         reason = "the criterion is flat in some direction"
     if reason is None:
-        low, high = process._limits().T
+        low, high = read_bounds(process).T
         width = high - low
         distance = np.minimum(params - low, high - params)
         # A 95% interval as wide as most of the range, or one that leaves a size open by far.
@@ -72,7 +71,7 @@ def of_margins(process: Process, params: Array, series: Array, seed: int) -> lis
 def of_gaps(process: Process, age: IntArray) -> list[Problem]:
     """The filter behind the default features starts afresh after each gap."""
     runs = int((age == 0).sum())
-    if runs < 3 or len(age) >= process._shortest_run * runs:
+    if runs < 3 or len(age) >= process.shortest_run * runs:
         return []
     text = (
         f"Gaps cut the series into runs of {len(age) / runs:.1f} periods on average, too short to "

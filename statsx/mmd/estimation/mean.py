@@ -1,7 +1,5 @@
 """The regression mean: a robust first stage, one regression for each response."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,7 +11,7 @@ from statsx.mmd.robust import RobustRegression, robust_regression
 
 
 @dataclass(frozen=True)
-class Mean:
+class RobustMean:
     """The fitted regressions of a sample.
 
     A process with a level of its own still needs an intercept here, or the slopes would take up
@@ -52,8 +50,3 @@ class Mean:
             terms = fit.equations(y, self._design)[0]
             parts.append(np.linalg.solve(bread, terms.T).T[:, :width] / len(exog))
         return np.hstack(parts)
-
-
-def regression_mean(exog: Array, coefficients: Array, responses: int) -> Array:
-    """x'b, with the responses along the last axis."""
-    return exog @ coefficients.reshape(responses, exog.shape[-1]).T

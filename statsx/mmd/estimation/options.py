@@ -1,7 +1,5 @@
 """The constructor's options, checked and with 'auto' resolved."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -9,10 +7,11 @@ import numpy as np
 
 from statsx._checks import check_choice, check_integer
 from statsx._typing import Array
+from statsx.base.transforms import read_bounds
 from statsx.formula import Sample
 from statsx.mmd.criterion.kernels import checked_bandwidth, kernel_name
 from statsx.mmd.criterion.setup import Settings
-from statsx.mmd.processes import ARMA, Process, Ricker
+from statsx.mmd.processes.base import Process
 
 #: The longest lag of a window.
 MAX_LAG = 1000
@@ -33,7 +32,7 @@ def checked_process(process: Any) -> Process:
         raise TypeError(
             f"process must be a statsx.Process, such as process=statsx.GARCH(), not {process!r}"
         )
-    check_integer("the number of parameters", len(process._limits()), 1, MAX_PARAMETERS)
+    check_integer("the number of parameters", len(read_bounds(process)), 1, MAX_PARAMETERS)
     check_integer("n_shocks", process.n_shocks, 1)
     return process
 
@@ -69,13 +68,11 @@ def read_settings(
     if features is not None and window is None:
         raise ValueError("features is a function of the window, so it needs lags= too")
 
-    has_closed_form = (
-        type(process) is ARMA and process.df is None and kernel == "gaussian" and features is None
-    )
+    has_closed_form = kernel == "gaussian" and features is None and process.is_gaussian
     if scheme == "exact":
         if not has_closed_form or n_sim is not None:
             raise ValueError(
-                "scheme='exact' needs an ARMA process with normal innovations, the Gaussian "
+                "scheme='exact' needs an ARMA without df or another normal process, the Gaussian "
                 "kernel, and neither features nor n_sim; use scheme='auto'"
             )
         window = read_window(len(process.names)) if window is None else window
@@ -100,13 +97,13 @@ def _window(sample: Sample, lags: Lags) -> tuple[int, ...] | None:
 
 def _check_mean(sample: Sample, process: Process) -> None:
     name = type(process).__name__
-    if isinstance(process, Ricker) and sample.exog_names:
+    if process.describes_counts and sample.exog_names:
         raise ValueError(
-            f"Ricker describes counts, from which no regression mean can be subtracted; drop "
+            f"{name} describes counts, from which no regression mean can be subtracted; drop "
             f"{sample.exog_names[0]!r}"
         )
     for column, lagged in zip(sample.exog_names, sample.design.lagged_responses, strict=True):
-        if lagged and not process._uncorrelated:
+        if lagged and not process.is_uncorrelated:
             raise ValueError(
                 f"the regressor {column!r} depends on past responses, and so is correlated with "
                 f"the {name} errors; drop it, and let the process describe the dynamics"

@@ -1,23 +1,21 @@
 """The sandwich of Propositions 3.5 and 3.6, with the regression mean's error carried through."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from statsx._long_run import batch_means_variance
 from statsx._typing import Array
 from statsx.base.covariance import inverse_information
 from statsx.mmd.criterion.embeddings import KernelSpace
 from statsx.mmd.criterion.features import Features
 from statsx.mmd.criterion.kernels import bandwidth_influence
-from statsx.mmd.criterion.setup import Task
+from statsx.mmd.criterion.setup import Setup
 from statsx.mmd.criterion.simulation import Simulation
 from statsx.mmd.criterion.squared_mmd import Criterion
-from statsx.mmd.criterion.weighting import long_run_covariance
-from statsx.mmd.estimation.mean import Mean
+from statsx.mmd.estimation.mean import RobustMean
 from statsx.mmd.robust import spread
 
 _MOST_LAGS = 400
@@ -32,8 +30,8 @@ class Linearization:
     the estimate averages: one, except after stochastic gradients.
     """
 
-    task: Task
-    mean: Mean
+    setup: Setup
+    mean: RobustMean
     features: Features
     criterion: Criterion
     free: Array
@@ -59,7 +57,7 @@ class Linearization:
 
         On a boundary the criterion need not bend upwards across it. That coordinate is then held.
         """
-        box = self.criterion.coordinates
+        box = self.criterion.transform
         hessian = np.mean([self._curvature(criterion) for criterion in self._criteria], axis=0)
         inverse = inverse_information(-hessian)
         inside = ~box.on_edge(self.free)
@@ -74,14 +72,14 @@ class Linearization:
 
     def _observed(self, series: Array) -> Array:
         """Each point's share of the process's parameters, uncentred."""
-        points = self.task.points(self.features, series)
+        points = self.setup.points(self.features, series)
         terms = np.mean([observed(points) for observed, _ in self._terms], axis=0)
         return terms @ self.response.T / len(terms)
 
     @cached_property
     def _through_mean(self) -> Array:
         """The derivative of the process's parameters (columns) in the coefficients (rows)."""
-        series, rows = self.task.series, []
+        series, rows = self.setup.series, []
         for column in range(series.shape[1]):
             for regressor in self.mean.sample.exog.T:
                 # About one standard error of the coefficient.
@@ -98,7 +96,7 @@ class Linearization:
         It vanishes if the process is right. If not, the bandwidth decides which fit is nearest.
         """
         space = self.criterion.space
-        if not isinstance(space, KernelSpace) or self.task.settings.bandwidth != "median":
+        if not isinstance(space, KernelSpace) or self.setup.settings.bandwidth != "median":
             return None
 
         def gradient(shift: float) -> Array:
@@ -115,10 +113,10 @@ class Linearization:
         on_process = on_mean @ self._through_mean
         direct = self._observed(series)
         if self._through_bandwidth is not None:
-            points = self.task.points(self.features, series)
+            points = self.setup.points(self.features, series)
             shares = bandwidth_influence(points, self.criterion.space.kernel.bandwidth)
             direct += np.outer(shares, self._through_bandwidth)
-        on_process[self.task.rows(self.features)] += direct - direct.mean(axis=0)
+        on_process[self.setup.rows(self.features)] += direct - direct.mean(axis=0)
         return np.hstack([on_mean, on_process])
 
     def simulation_covariance(self) -> Array:
@@ -134,7 +132,7 @@ class Linearization:
             totals = np.add.reduceat(terms, np.flatnonzero(np.diff(law.path_of, prepend=-1)))
             return totals.T @ totals * paths / (paths - 1) / (count**2 * self.draws)
         span = 1 + default_maxlags(terms, self.features.reach)
-        return long_run_covariance(terms, span) / (count * self.draws)
+        return batch_means_variance(terms, span) / (count * self.draws)
 
 
 def default_maxlags(terms: Array, reach: int) -> int:

@@ -1,10 +1,7 @@
 """A test of fit: the distance between data and model, against its parametric bootstrap."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
@@ -14,12 +11,12 @@ from statsx._parallel import parallel_map, spawn_seeds
 from statsx._typing import Array, Seed
 from statsx._warnings import warn
 from statsx.base.bootstrap import MAX_REPS
+from statsx.base.estimate import Estimate
+from statsx.formula import future
+from statsx.mmd.estimation.estimator import MMDEstimator
 from statsx.mmd.estimation.options import Lags, read_window
 from statsx.mmd.inference.held_out import DEFAULT_WINDOW
-
-if TYPE_CHECKING:
-    from statsx.mmd.model import MinimumMMD
-    from statsx.mmd.results import MinimumMMDResults
+from statsx.mmd.prediction import paths
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,41 +48,45 @@ class GoodnessOfFit:
         )
 
 
-def _statistic(model: MinimumMMD, params: Array, lags: tuple[int, ...], seed: int) -> float:
+def _statistic(estimator: MMDEstimator, params: Array, lags: tuple[int, ...], seed: int) -> float:
     """Windows and not the fit's own features, whose means the fit has already matched."""
-    task, own = model._task(params), params[model._k_mean :]
-    features = task.settings.features if lags == model.lags else None
+    setup, own = estimator.setup(params), params[estimator.own]
+    features = setup.settings.features if lags == estimator.settings.lags else None
     settings = replace(
-        task.settings, lags=lags, features=features, weighting="efficient", bandwidth="median",
+        setup.settings, lags=lags, features=features, weighting="efficient", bandwidth="median",
         scheme="combined", n_sim=None,
     )  # fmt: skip
-    coordinates = model.process._coordinates(own)
-    criterion = replace(task, settings=settings).criterion(own, coordinates, seed)
+    transform = estimator.process.parameter_transform(own)
+    criterion = replace(setup, settings=settings).criterion(own, transform, seed)
     return len(criterion.data) * criterion.at_params(own)
 
 
 def _replicate(
-    results: MinimumMMDResults, lags: tuple[int, ...], seed: np.random.SeedSequence
+    estimator: MMDEstimator, estimate: Estimate, lags: tuple[int, ...], seed: np.random.SeedSequence
 ) -> float:
-    rng, estimate = np.random.default_rng(seed), results._estimate
-    (sample,) = results._resamples([rng])
-    model, (for_fit, for_test) = results.model._clone(sample), rng.integers(2**63, size=2).tolist()
+    rng, scenario = np.random.default_rng(seed), future.resimulation(estimator.sample)
+    sample = scenario.to_sample(paths.draw(estimator, estimate.params, None, 1, rng))
+    estimator, (for_fit, for_test) = (
+        replace(estimator, sample=sample),
+        rng.integers(2**63, size=2).tolist(),
+    )
     try:
         if estimate.fitted:
-            estimate = model._refit(estimate.settings | {"rng": for_fit})
-        return _statistic(model, estimate.params, lags, for_test)
+            estimate = estimator.estimate(estimate.settings | {"rng": for_fit})
+        return _statistic(estimator, estimate.params, lags, for_test)
     except (ValueError, ArithmeticError):
         return np.nan
 
 
 def goodness_of_fit(
-    results: MinimumMMDResults, reps: int, lags: Lags, rng: Seed, n_jobs: int
+    estimator: MMDEstimator, estimate: Estimate, reps: int, lags: Lags, rng: Seed, n_jobs: int
 ) -> GoodnessOfFit:
-    model = results.model
-    window = (model.lags or DEFAULT_WINDOW) if lags is None else read_window(lags)
+    window = (estimator.settings.lags or DEFAULT_WINDOW) if lags is None else read_window(lags)
     first, *seeds = spawn_seeds(rng, 1 + check_integer("reps", reps, 1, MAX_REPS))
-    statistic = _statistic(model, results._estimate.params, window, int(first.generate_state(1)[0]))
-    draws = np.array(parallel_map(partial(_replicate, results, window), seeds, n_jobs, "test_fit"))
+    statistic = _statistic(estimator, estimate.params, window, int(first.generate_state(1)[0]))
+    draws = np.array(
+        parallel_map(partial(_replicate, estimator, estimate, window), seeds, n_jobs, "test_fit")
+    )
     if failed := int(np.isnan(draws).sum()):
         warn(
             f"{failed} of {reps} simulated samples could not be fitted; they count against "

@@ -1,7 +1,5 @@
 """The criterion's profile in one parameter."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import optimize
 
@@ -20,14 +18,14 @@ def profile(
     The other parameters start on their regression on this one, which is the profile to first
     order. For a smooth simulator they are then minimised out.
     """
-    box = criterion.coordinates
+    box = criterion.transform
     inverse = np.linalg.pinv(box.jacobian(free))
     direction = inverse @ cov[:, index] / np.sqrt(cov[index, index]) * _REACH
     if not np.isfinite(direction).all():
         direction = inverse[:, index] / np.abs(inverse[:, index]).max()
     direction /= max(1.0, np.abs(direction).max() / _LONGEST_MOVE)
     path = [box.clip(free + share * direction) for share in np.linspace(-1, 1, points)]
-    values = np.array([box.to_params(point)[index] for point in path])
+    values = np.array([box.transform_params(point)[index] for point in path])
     if smooth and len(free) > 1:
         path = [_least_at(criterion, point, index, np.ptp(values)) for point in path]
     order = np.argsort(values)
@@ -35,15 +33,15 @@ def profile(
 
 
 def _least_at(criterion: Criterion, start: Array, index: int, unit: float) -> Array:
-    box = criterion.coordinates
-    target = box.to_params(start)[index]
+    box = criterion.transform
+    target = box.transform_params(start)[index]
 
     def objective(free: Array) -> tuple[float, Array]:
         slope = criterion.slope(box.clip(free))
         return criterion.scale * slope.value, criterion.scale * slope.gradient
 
     def miss(free: Array) -> float:
-        return (box.to_params(box.clip(free))[index] - target) / unit
+        return (box.transform_params(box.clip(free))[index] - target) / unit
 
     found = optimize.minimize(
         objective, start, jac=True, method="SLSQP", bounds=optimize.Bounds(box.lower, box.upper),

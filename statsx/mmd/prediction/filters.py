@@ -60,7 +60,7 @@ class Outlook:
         return StudentTLaw(self.df, means, innovations.unit_scale(self.df) * scales)
 
 
-class Filter(Protocol):
+class ProcessFilter(Protocol):
     """A process at given parameters, as it predicts."""
 
     def run(self, series: Array, rng: np.random.Generator) -> Filtered: ...

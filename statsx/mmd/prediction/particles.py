@@ -1,7 +1,5 @@
 """The bootstrap particle filter, for processes with one latent state."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 

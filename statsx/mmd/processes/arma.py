@@ -1,7 +1,5 @@
 """The ARMA(p, q) process (section 5.3 of the paper)."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from numbers import Integral
 
@@ -11,9 +9,9 @@ from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
 
 from statsx._ext import pilot_filters, simulators
 from statsx._typing import Array, IntArray
-from statsx.base.transforms import ATANH_LIMIT, LOG_RANGE, Coordinates
+from statsx.base.transforms import ATANH_LIMIT, LOG_RANGE, Transform
 from statsx.mmd.criterion.features import Features, PilotScores
-from statsx.mmd.prediction.filters import Filter, Filtered, Outlook
+from statsx.mmd.prediction.filters import Filtered, Outlook, ProcessFilter
 from statsx.mmd.processes import innovations
 from statsx.mmd.processes.base import CompiledProcess, forgetting_time
 from statsx.mmd.processes.polynomials import damped, from_partial, largest_root, to_partial
@@ -51,7 +49,7 @@ class ARMA(CompiledProcess):
     has_level = False
 
     def __post_init__(self) -> None:
-        innovations.check_df(self.df)
+        super().__post_init__()
         for name, order in (("p", self.p), ("q", self.q)):
             if not (isinstance(order, Integral) and 0 <= order <= MAX_ORDER):
                 raise ValueError(
@@ -84,10 +82,6 @@ class ARMA(CompiledProcess):
         sigma = ratio * spread(x - past @ slopes, 0.0) or spread(data, 0.0)
         return np.r_[damped(slopes[: self.p]), -damped(-slopes[self.p :]), sigma**2]
 
-    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
-        """Normal or Student-t innovations of unit variance."""
-        return innovations.draw(rng, shape, self.df)
-
     def burn_in(self, params: Array) -> int:
         """Longer, the closer an autoregressive root is to the unit circle."""
         return self.q + forgetting_time(largest_root(params[: self.p]))
@@ -98,14 +92,12 @@ class ARMA(CompiledProcess):
     def _simulate(self, params: Array, u: Array, burn: int) -> Array:
         return simulators.arma(*self._split(params), u, burn)
 
-    def _checked(self, params: object) -> Array:
-        values = super()._checked(np.asarray(params))
-        if largest_root(values[: self.p]) >= 1 or values[-1] == 0:
+    def check_params(self, params: Array) -> None:
+        if largest_root(params[: self.p]) >= 1 or params[-1] == 0:
             raise ValueError(
                 "ARMA needs sigma2 > 0 and a stationary autoregression, with every root of its "
-                f"polynomial outside the unit circle; the parameters are {values}"
+                f"polynomial outside the unit circle; the parameters are {params}"
             )
-        return values
 
     def _state_space(self, params: Array) -> tuple[Array, Array, Array]:
         """Transition, shock loadings and stationary variance of a state that begins with x_t."""
@@ -117,8 +109,11 @@ class ARMA(CompiledProcess):
         variance = linalg.solve_discrete_lyapunov(transition, np.outer(loadings, loadings))
         return transition, loadings, variance
 
-    def _window_covariance(self, params: Array, lags: tuple[int, ...]) -> Array:
-        """The covariance matrix of (x_t, x_{t - lag}, ...)."""
+    @property
+    def is_gaussian(self) -> bool:  # type: ignore[override]
+        return self.df is None
+
+    def window_covariance(self, params: Array, lags: tuple[int, ...]) -> Array:
         transition, _, variance = self._state_space(params)
         times, column, autocovariances = np.array((0, *lags)), variance[:, 0], []
         for _ in range(times.max() + 1):
@@ -126,23 +121,23 @@ class ARMA(CompiledProcess):
             column = transition @ column
         return np.array(autocovariances)[np.abs(times[:, None] - times)]
 
-    def _coordinates(self, start: Array) -> Coordinates:
+    def parameter_transform(self, start: Array) -> Transform:
         """atanh of the partial autocorrelations of each polynomial, and the log variance."""
         p, count = self.p, self.p + self.q
 
-        def to_free(params: Array) -> Array:
+        def untransform_params(params: Array) -> Array:
             variance = np.log(params[-1] / start[-1])
             return np.r_[to_partial(params[:p]), to_partial(-params[p:-1]), variance]
 
-        def to_params(free: Array) -> Array:
+        def transform_params(free: Array) -> Array:
             variance = start[-1] * np.exp(free[-1:])
             return np.concatenate([from_partial(free[:p]), -from_partial(free[p:-1]), variance])
 
         reach = np.r_[np.full(count, ATANH_LIMIT), LOG_RANGE]
         edges = ("an autoregressive root",) * p + ("a moving-average root",) * self.q + ("sigma2",)
-        return Coordinates(to_free, to_params, -reach, reach, edges)
+        return Transform(untransform_params, transform_params, -reach, reach, edges)
 
-    def _features(self, pilot: Array, data: Array, age: IntArray) -> Features:
+    def default_features(self, pilot: Array, data: Array, age: IntArray) -> Features:
         ar, ma, sigma = self._split(pilot)
         ma = -damped(-ma, 0.98)
         initial = self._state_space(pilot)[2][0, 0] / sigma**2
@@ -154,7 +149,7 @@ class ARMA(CompiledProcess):
 
         return PilotScores(scores).whitened_on(data, age)
 
-    def _weakness(self, params: Array, nobs: int) -> str | None:
+    def weak_identification(self, params: Array, nobs: int) -> str | None:
         ar, ma, _ = self._split(params)
         # About the 5% point of Dickey and Fuller's coefficient test.
         if self.p and nobs * (1 - largest_root(ar)) < 14:
@@ -169,7 +164,13 @@ class ARMA(CompiledProcess):
             return "an autoregressive and a moving-average root nearly cancel; lower p and q"
         return None
 
-    def _filter(self, params: Array) -> Filter:
+    def summary_rows(self) -> list[tuple[str, str]]:
+        return [
+            ("Process", f"{type(self).__name__}({self.p}, {self.q})"),
+            *super().summary_rows()[1:],
+        ]
+
+    def make_filter(self, params: Array) -> ProcessFilter:
         return _Kalman(self, params)
 
 

@@ -1,24 +1,27 @@
 """The contract of a process: names, bounds, a start, and a map from innovations to paths."""
 
-from __future__ import annotations
-
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from statsx._typing import Array, IntArray, Seed
-from statsx.base.transforms import Coordinates, from_bounds
+from statsx._typing import Array, ArrayLike, IntArray, Seed
+from statsx.base.contracts import Contract
+from statsx.base.transforms import Transform, from_bounds, read_bounds
 from statsx.mmd.criterion.features import Features, SquashedWindow
-from statsx.mmd.prediction.filters import Filter
+from statsx.mmd.prediction.filters import ProcessFilter
+from statsx.mmd.processes import innovations
+from statsx.mmd.processes.simulator import sensitivity_units, stationary_paths
 
 #: The longest burn-in that a built-in process asks for.
 MAX_BURN_IN = 3000
 
 
-class Process(ABC):
+class Process(Contract):
     """A stationary process that can be simulated. Subclass it to fit a model of your own.
+
+    It needs `names`, `bounds`, `start` and `simulate`. A subclass of a built-in process loses
+    those optional members of its parent that rest on what it overrides.
 
     Attributes
     ----------
@@ -34,6 +37,14 @@ class Process(ABC):
     smooth : bool or None
         Whether paths are differentiable in the parameters on fixed innovations. Counts,
         thresholds and chaos are not. The default, None, finds out by trying.
+    is_uncorrelated : bool
+        True if the past says nothing of the mean, so that the regression may hold lagged responses.
+    describes_counts : bool
+        True if the values are counts, from which no regression mean can be subtracted.
+    is_gaussian : bool
+        True if windows are centred normal vectors, with the covariance `window_covariance`.
+    shortest_run : int
+        A fit warns if gaps leave shorter runs than this, on average, to the default features.
 
     Examples
     --------
@@ -59,10 +70,23 @@ class Process(ABC):
     n_shocks: int = 1
     has_level: bool = True
     smooth: bool | None = None
-    # Whether the past says nothing of the mean, so that the regression may hold lagged responses.
-    _uncorrelated = False
-    # The mean run of periods between gaps below which its default features mislead.
-    _shortest_run = 0
+    is_uncorrelated: bool = False
+    describes_counts: bool = False
+    is_gaussian: bool = False
+    shortest_run: int = 0
+
+    _premises = {  # noqa: RUF012
+        **dict.fromkeys(
+            ["simulate_after_burn_in", "smooth", "check_data", "describes_counts"], ("simulate",)
+        ),
+        **dict.fromkeys(
+            ["make_filter", "is_gaussian", "is_uncorrelated", "summary_rows"], ("simulate", "draw")
+        ),
+        **dict.fromkeys(
+            ["check_params", "default_features", "weak_identification", "shortest_run"], ("names",)
+        ),
+        "parameter_transform": ("names", "bounds"),
+    }
 
     @property
     @abstractmethod
@@ -117,15 +141,14 @@ class Process(ABC):
         >>> sx.GARCH().sample([0.05, 0.1, 0.85], 1000, rng=0).shape
         (1000,)
         """
-        from statsx.mmd.criterion.simulation import stationary_paths
-
-        paths = stationary_paths(self, self._checked(params), nobs, 1, np.random.default_rng(rng))
+        generator = np.random.default_rng(rng)
+        paths = stationary_paths(self, valid_params(self, params), nobs, 1, generator)
         return paths[:, 0, 0] if paths.shape[2] == 1 else paths[:, 0]
 
-    # The built-in processes refine what follows.
+    # ---- Optional: what makes a built-in process good
 
-    def _paths(self, params: Array, innovations: Array, burn: int) -> Array:
-        """The paths after their burn-in, with the shape (steps, paths, series)."""
+    def simulate_after_burn_in(self, params: Array, innovations: Array, burn: int) -> Array:
+        """`simulate` less `burn` steps, as (steps, paths, series), if that can be had faster."""
         name = type(self).__name__
         try:
             with np.errstate(all="ignore"):
@@ -144,88 +167,103 @@ class Process(ABC):
             )
         return np.atleast_3d(paths)[burn:]
 
-    def _limits(self) -> Array:
-        """The bounds as an array of (low, high) rows."""
-        name = type(self).__name__
-        if isinstance(self.names, str) or not 0 < len(set(self.names)) == len(self.names):
-            raise ValueError(f"{name}.names must be a tuple of distinct labels, such as ('rho',)")
-        limits = np.array(self.bounds, dtype=float)
-        if limits.shape != (len(self.names), 2):
-            raise ValueError(
-                f"{name}.bounds must hold one (low, high) pair for each of {self.names}"
-            )
-        limits = np.where(np.isnan(limits), [-np.inf, np.inf], limits)
-        if not (limits[:, 0] < limits[:, 1]).all():
-            raise ValueError(f"{name}.bounds must have low < high in every pair")
-        return limits
+    def check_params(self, params: Array) -> None:
+        """Raise ValueError for parameters that break a restriction beyond `bounds`."""
 
-    def _checked(self, params: ArrayLike) -> Array:
-        """The parameters as an array, or an error that says which is out of range."""
-        values, limits = np.array(params, dtype=float, ndmin=1), self._limits()
-        if values.shape != (len(limits),):
-            raise ValueError(
-                f"{type(self).__name__} has the {len(limits)} parameters {tuple(self.names)}, "
-                f"but the values given have the shape {values.shape}"
-            )
-        for name, value, (low, high) in zip(self.names, values, limits, strict=True):
-            if not (np.isfinite(value) and low <= value <= high):
-                raise ValueError(f"{name} must lie between {low:g} and {high:g}; it is {value:g}")
-        return values
+    def check_data(self, data: Array) -> None:
+        """Raise ValueError for data that the process cannot produce."""
 
-    def _check_data(self, data: Array) -> None:
-        """Refuse data that the process cannot produce."""
-        return None
-
-    def _coordinates(self, start: Array) -> Coordinates:
-        limits = self._limits()
+    def parameter_transform(self, start: Array) -> Transform:
+        """The coordinates of a search from `start`; by default, they follow from `bounds`."""
+        limits = read_bounds(self)
         for name, value, pair in zip(self.names, start, limits, strict=True):
             if value in pair and not np.isfinite(pair).all():
                 raise ValueError(f"the start of {name} is on its bound, {value:g}; start inside")
-        return from_bounds(tuple(self.names), limits, start, self._units(start))
+        units = sensitivity_units(self, start, np.flatnonzero(np.isinf(limits).all(axis=1)))
+        return from_bounds(self.names, limits, start, units)
 
-    def _units(self, start: Array) -> Array:
-        """For each unbounded parameter, a change that moves the paths by about their spread."""
-        from statsx.mmd.criterion.simulation import sensitivity_units
+    def default_features(self, pilot: Array, data: Array, age: IntArray) -> Features:
+        """What is matched without ``lags=``, given a `pilot` estimate and the rows' `age`.
 
-        return sensitivity_units(self, start, np.flatnonzero(np.isinf(self._limits()).all(axis=1)))
-
-    def _features(self, pilot: Array, data: Array, age: IntArray) -> Features:
-        """The default features, given a pilot estimate."""
+        The age of a row is the number of periods since the last gap.
+        """
         return SquashedWindow.of(data, lags=2, history=10)
 
-    def _weakness(self, params: Array, nobs: int) -> str | None:
-        """Why these parameters cannot be told apart from others, if the process knows."""
+    def weak_identification(self, params: Array, nobs: int) -> str | None:
+        """Why `nobs` observations cannot tell these parameters from others; None if they can."""
         return None
 
-    def _filter(self, params: Array) -> Filter | None:
-        """What gives predictive laws, if anything does."""
+    def make_filter(self, params: Array) -> ProcessFilter | None:
+        """What gives predictive laws, and with them PITs, forecasts and backtests."""
         return None
+
+    def window_covariance(self, params: Array, lags: tuple[int, ...]) -> Array:
+        """The covariance of (x_t, x_{t - lag}, ...), for a process that `is_gaussian`."""
+        raise NotImplementedError(f"{type(self).__name__} gives no covariance of its windows")
+
+    def summary_rows(self) -> list[tuple[str, str]]:
+        """What the summary says of the process, as (label, text)."""
+        return [("Process", type(self).__name__)]
+
+
+def valid_params(process: Process, params: ArrayLike) -> Array:
+    """The parameters as an array, or an error that says which is out of range."""
+    values, limits = np.array(params, dtype=float, ndmin=1), read_bounds(process)
+    if values.shape != (len(limits),):
+        raise ValueError(
+            f"{type(process).__name__} has the {len(limits)} parameters {tuple(process.names)}, "
+            f"but the values given have the shape {values.shape}"
+        )
+    for name, value, (low, high) in zip(process.names, values, limits, strict=True):
+        if not (np.isfinite(value) and low <= value <= high):
+            raise ValueError(f"{name} must lie between {low:g} and {high:g}; it is {value:g}")
+    process.check_params(values)
+    return values
 
 
 class CompiledProcess(Process):
-    """A scalar process whose simulator skips the burn-in by itself."""
+    """A scalar process with a compiled simulator, and normal or Student-t innovations."""
 
     smooth: bool | None = True
 
     @abstractmethod
     def _simulate(self, params: Array, innovations: Array, burn: int) -> Array: ...
 
+    @property
+    def _dfs(self) -> dict[str, float | None]:
+        return {name: getattr(self, name) for name in ("df", "df_eta") if hasattr(self, name)}
+
+    def __post_init__(self) -> None:
+        for name, df in self._dfs.items():
+            innovations.check_df(df, name)
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+        """Innovations of unit variance: Student-t where a `df` is given, and else normal."""
+        dfs = [*self._dfs.values(), *[None] * self.n_shocks][: self.n_shocks]
+        if self.n_shocks == 1:
+            return innovations.draw(rng, shape, dfs[0])
+        return np.stack([innovations.draw(rng, shape[:-1], df) for df in dfs], -1)
+
     def simulate(self, params: Array, innovations: Array) -> Array:
         """Paths with the shape (steps, paths) from innovations of that shape."""
-        return self._simulate(self._checked(params), np.ascontiguousarray(innovations, float), 0)
+        # A subclass that calls this may give it other parameters than its own.
+        is_own = type(self).simulate is CompiledProcess.simulate
+        values = valid_params(self, params) if is_own else np.asarray(params, dtype=float)
+        return self._simulate(values, np.ascontiguousarray(innovations, float), 0)
 
-    def _paths(self, params: Array, innovations: Array, burn: int) -> Array:
+    def simulate_after_burn_in(self, params: Array, innovations: Array, burn: int) -> Array:
         return self._simulate(params, innovations, burn)[:, :, None]
 
-    def _check_data(self, data: Array) -> None:
+    def check_data(self, data: Array) -> None:
         if data.ndim > 1:
             raise ValueError(
                 f"{type(self).__name__} describes one series, but there are {data.shape[1]} "
                 "responses; fit them one by one, or write a vector Process"
             )
 
-    def _units(self, start: Array) -> Array:
-        return np.maximum(np.abs(start), 1.0)
+    def summary_rows(self) -> list[tuple[str, str]]:
+        laws = ["normal" if df is None else f"t({df:g})" for df in self._dfs.values()]
+        return [("Process", type(self).__name__), ("Innovations", ", ".join(dict.fromkeys(laws)))]
 
 
 def forgetting_time(persistence: float) -> int:

@@ -1,7 +1,5 @@
 """The GARCH(1, 1) process (section 5.2 of the paper)."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 
@@ -9,9 +7,9 @@ import numpy as np
 
 from statsx._ext import pilot_filters, simulators
 from statsx._typing import Array, IntArray
-from statsx.base.transforms import LOG_RANGE, Coordinates
+from statsx.base.transforms import LOG_RANGE, Transform
 from statsx.mmd.criterion.features import Features, PilotScores
-from statsx.mmd.prediction.filters import Filter, Filtered, Outlook
+from statsx.mmd.prediction.filters import Filtered, Outlook, ProcessFilter
 from statsx.mmd.processes import innovations
 from statsx.mmd.processes.base import CompiledProcess, forgetting_time
 from statsx.mmd.robust import spread
@@ -56,11 +54,8 @@ class GARCH(CompiledProcess):
     names = ("omega", "alpha", "beta")
     bounds = ((0.0, None), (0.0, 1.0), (0.0, 1.0))
     has_level = False
-    _uncorrelated = True
-    _shortest_run = 25  # with runs of 10, 95% intervals cover about 65%
-
-    def __post_init__(self) -> None:
-        innovations.check_df(self.df)
+    is_uncorrelated = True
+    shortest_run = 25  # with runs of 10, 95% intervals cover about 65%
 
     def start(self, data: Array) -> Array:
         """The point of a coarse grid with the best outlier-resistant quasi-likelihood."""
@@ -76,10 +71,6 @@ class GARCH(CompiledProcess):
 
         return min((np.array([1.1 * level * (1 - a - b), a, b]) for a, b in _START_GRID), key=loss)
 
-    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
-        """Normal or Student-t innovations of unit variance."""
-        return innovations.draw(rng, shape, self.df)
-
     def burn_in(self, params: Array) -> int:
         """Longer, the closer alpha + beta is to one."""
         return forgetting_time(self._contraction(params))
@@ -87,23 +78,21 @@ class GARCH(CompiledProcess):
     @staticmethod
     def _contraction(params: Array) -> float:
         """About exp E log(beta + alpha u²), the rate at which a path forgets its first variance."""
-        _, alpha, beta = params
+        alpha, beta = params[1:3]
         return float(alpha + beta - alpha**2 / 2)
 
     def _simulate(self, params: Array, u: Array, burn: int) -> Array:
         initial = np.full(u.shape[1], params[0] / (1 - self._contraction(params)))
         return simulators.garch(params[0], params[1], params[2], initial, u, burn)
 
-    def _checked(self, params: object) -> Array:
-        values = super()._checked(np.asarray(params))
-        if values[0] == 0 or values[1] + values[2] >= 1:
+    def check_params(self, params: Array) -> None:
+        if params[0] == 0 or params[1] + params[2] >= 1:
             raise ValueError(
-                f"a stationary GARCH needs omega > 0 and alpha + beta < 1; omega is {values[0]:g} "
-                f"and alpha + beta is {values[1] + values[2]:g}"
+                f"a stationary GARCH needs omega > 0 and alpha + beta < 1; omega is {params[0]:g} "
+                f"and alpha + beta is {params[1] + params[2]:g}"
             )
-        return values
 
-    def _coordinates(self, start: Array) -> Coordinates:
+    def parameter_transform(self, start: Array) -> Transform:
         """The typical variance, the persistence, and how much the variance moves.
 
         Data pin down the first and the last whatever the persistence, so that the valley of the
@@ -111,14 +100,14 @@ class GARCH(CompiledProcess):
         """
         level = start[0] / (1 - self._contraction(start))
 
-        def to_free(params: Array) -> Array:
+        def untransform_params(params: Array) -> Array:
             omega, alpha, beta = params
             slack, share = _CUSHION - alpha - beta, alpha / max(alpha + beta, 1e-300)
             movement = share / np.sqrt(share**2 + (1 - share**2) * slack)
             typical = omega / (1 - self._contraction(params))
             return np.array([np.log(typical / level), -np.log(slack), 3 * movement])
 
-        def to_params(free: Array) -> Array:
+        def transform_params(free: Array) -> Array:
             slack, movement = np.exp(-free[1]), free[2] / 3
             share = min(movement * np.sqrt(slack / (1 - movement**2 * (1 - slack))), 1.0)
             params = (_CUSHION - slack) * np.array([0.0, share, 1 - share])
@@ -128,13 +117,13 @@ class GARCH(CompiledProcess):
         least, most = -np.log(_CUSHION - np.array([1e-4, 1 - 1e-4]))
         lower, upper = np.array([-LOG_RANGE, least, 0.0]), np.array([LOG_RANGE, most, 3.0])
         edges = ("omega", "alpha + beta", "alpha / (alpha + beta)")
-        return Coordinates(to_free, to_params, lower, upper, edges)
+        return Transform(untransform_params, transform_params, lower, upper, edges)
 
     def _typical_variance(self, data: Array) -> float:
         quartile_ratio = innovations.quantile(0.75, None) / innovations.quantile(0.75, self.df)
         return (spread(data, 0.0) * quartile_ratio) ** 2
 
-    def _features(self, pilot: Array, data: Array, age: IntArray) -> Features:
+    def default_features(self, pilot: Array, data: Array, age: IntArray) -> Features:
         omega, alpha, beta = pilot
         level, limits = self._typical_variance(data), innovations.trust_limits(self.df)
         if alpha < 0.02:
@@ -147,14 +136,14 @@ class GARCH(CompiledProcess):
 
         return PilotScores(scores).whitened_on(data, age)
 
-    def _weakness(self, params: Array, nobs: int) -> str | None:
+    def weak_identification(self, params: Array, nobs: int) -> str | None:
         _, alpha, beta = params
         # The noncentrality of the score test for alpha = 0, under which beta means nothing.
         if alpha * np.sqrt(nobs / (1 - beta**2)) < 3:
             return "the data show too little volatility clustering to tell beta from omega"
         return None
 
-    def _filter(self, params: Array) -> Filter:
+    def make_filter(self, params: Array) -> ProcessFilter:
         return _VarianceRecursion(params, self.df)
 
 

@@ -1,7 +1,5 @@
 """Normal or Student-t innovations of unit variance; `df=None` means normal."""
 
-from __future__ import annotations
-
 from numbers import Real
 
 import numpy as np

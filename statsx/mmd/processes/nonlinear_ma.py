@@ -1,15 +1,14 @@
 """The nonlinear moving average (section 5.4 of the paper)."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
 
 from statsx._ext import simulators
 from statsx._typing import Array, IntArray
+from statsx.base.transforms import Transform, from_bounds, read_bounds
 from statsx.mmd.criterion.features import Features, SquashedWindow
-from statsx.mmd.prediction.filters import Filter
+from statsx.mmd.prediction.filters import ProcessFilter
 from statsx.mmd.prediction.particles import ParticleFilter
 from statsx.mmd.processes import innovations
 from statsx.mmd.processes.base import CompiledProcess
@@ -41,17 +40,10 @@ class NonlinearMA(CompiledProcess):
     names = ("psi",)
     bounds = ((None, None),)
 
-    def __post_init__(self) -> None:
-        innovations.check_df(self.df)
-
     def start(self, data: Array) -> Array:
         """The mean of x, which is psi, with the outer hundredths clipped; and the median."""
         clipped = np.clip(data, *np.quantile(data, [0.01, 0.99]))
         return np.array([[clipped.mean()], [np.median(data)]])
-
-    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
-        """Normal or Student-t innovations of unit variance."""
-        return innovations.draw(rng, shape, self.df)
 
     def burn_in(self, params: Array) -> int:
         """One step is the whole memory."""
@@ -60,10 +52,13 @@ class NonlinearMA(CompiledProcess):
     def _simulate(self, params: Array, u: Array, burn: int) -> Array:
         return simulators.nonlinear_ma(params[0], u, burn)
 
-    def _features(self, pilot: Array, data: Array, age: IntArray) -> Features:
+    def parameter_transform(self, start: Array) -> Transform:
+        return from_bounds(self.names, read_bounds(self), start, np.maximum(np.abs(start), 1.0))
+
+    def default_features(self, pilot: Array, data: Array, age: IntArray) -> Features:
         return SquashedWindow.of(data, lags=2)
 
-    def _filter(self, params: Array) -> Filter:
+    def make_filter(self, params: Array) -> ProcessFilter:
         return _ShockParticles(self.df, 100, float(params[0]))
 
 

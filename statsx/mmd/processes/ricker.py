@@ -1,16 +1,14 @@
 """The Ricker population model with Poisson counts (section 5.5 of the paper)."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
 
 from statsx._ext import simulators
 from statsx._typing import Array, IntArray
-from statsx.base.transforms import Coordinates
+from statsx.base.transforms import Transform
 from statsx.mmd.criterion.features import Features, SquashedWindow
-from statsx.mmd.prediction.filters import Filter
+from statsx.mmd.prediction.filters import ProcessFilter
 from statsx.mmd.prediction.particles import ParticleFilter
 from statsx.mmd.processes import innovations
 from statsx.mmd.processes.base import CompiledProcess
@@ -41,11 +39,9 @@ class Ricker(CompiledProcess):
 
     names = ("log_r", "sigma", "phi")
     bounds = ((0.0, None), (0.0, None), (0.0, None))
-    n_shocks = 2
+    n_shocks = 2  # u, and the normal variable that picks the count's quantile
     smooth = False
-
-    def __post_init__(self) -> None:
-        innovations.check_df(self.df)
+    describes_counts = True
 
     def start(self, data: Array) -> Array:
         """A grid from stable to chaotic growth. The mean count, phi log r, fixes phi."""
@@ -55,10 +51,6 @@ class Ricker(CompiledProcess):
             [(log_r, sigma, mean / log_r) for log_r in growth for sigma in (0.05, 0.15, 0.4)]
         )
 
-    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
-        """Along the last axis, u and the normal variable that picks the count's quantile."""
-        return np.stack([innovations.draw(rng, shape[:-1], df) for df in (self.df, None)], -1)
-
     def burn_in(self, params: Array) -> int:
         """Longer where slow growth makes the population return slowly."""
         return int(100 + 10 / max(params[0], 0.01))
@@ -66,8 +58,8 @@ class Ricker(CompiledProcess):
     def _simulate(self, params: Array, u: Array, burn: int) -> Array:
         return simulators.ricker(params[0], params[1], params[2], u, burn)
 
-    def _check_data(self, data: Array) -> None:
-        super()._check_data(data)
+    def check_data(self, data: Array) -> None:
+        super().check_data(data)
         wrong = (data < 0) | (data != np.round(data))
         if wrong.any():
             raise ValueError(
@@ -75,31 +67,29 @@ class Ricker(CompiledProcess):
                 "numbers from 0 up, and no regressors"
             )
 
-    def _features(self, pilot: Array, data: Array, age: IntArray) -> Features:
+    def default_features(self, pilot: Array, data: Array, age: IntArray) -> Features:
         return SquashedWindow.of(data, lags=2, history=8, counts=True)
 
-    def _checked(self, params: object) -> Array:
-        values = super()._checked(np.asarray(params))
-        if values[0] == 0 or values[2] == 0:
-            raise ValueError(f"Ricker needs log_r > 0 and phi > 0, not {values}")
-        return values
+    def check_params(self, params: Array) -> None:
+        if params[0] == 0 or params[2] == 0:
+            raise ValueError(f"Ricker needs log_r > 0 and phi > 0, not {params}")
 
-    def _coordinates(self, start: Array) -> Coordinates:
+    def parameter_transform(self, start: Array) -> Transform:
         """log log r, sigma² (linear near zero, then in logs), and the log of the mean count."""
         mean = start[0] * start[2]
 
-        def to_free(params: Array) -> Array:
+        def untransform_params(params: Array) -> Array:
             log_r, sigma, phi = params
             return np.log([log_r, np.sqrt(1 + sigma**2 / 0.005), log_r * phi / mean])
 
-        def to_params(free: Array) -> Array:
+        def transform_params(free: Array) -> Array:
             log_r, noise, level = np.exp(free)
             return np.array([log_r, np.sqrt(0.005 * (noise**2 - 1)), mean * level / log_r])
 
         lower, upper = np.array([[np.log(0.01), 1e-5, -10.0], [np.log(10.0), 5.0, 10.0]])
-        return Coordinates(to_free, to_params, lower, upper, self.names)
+        return Transform(untransform_params, transform_params, lower, upper, self.names)
 
-    def _filter(self, params: Array) -> Filter:
+    def make_filter(self, params: Array) -> ProcessFilter:
         return _PopulationParticles(None, self.burn_in(params), params, self.df)
 
 

@@ -1,16 +1,14 @@
 """The stochastic volatility process (section 5.1 of the paper)."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
 
 from statsx._ext import pilot_filters, simulators
 from statsx._typing import Array, IntArray
-from statsx.base.transforms import ATANH_LIMIT, LOG_RANGE, Coordinates
+from statsx.base.transforms import ATANH_LIMIT, LOG_RANGE, Transform
 from statsx.mmd.criterion.features import Features, PilotScores
-from statsx.mmd.prediction.filters import Filter
+from statsx.mmd.prediction.filters import ProcessFilter
 from statsx.mmd.prediction.particles import ParticleFilter
 from statsx.mmd.processes import innovations
 from statsx.mmd.processes.base import CompiledProcess, forgetting_time
@@ -39,13 +37,9 @@ class StochasticVolatility(CompiledProcess):
 
     names = ("phi", "sigma_eta", "sigma_x")
     bounds = ((-1.0, 1.0), (0.0, None), (0.0, None))
-    n_shocks = 2
+    n_shocks = 2  # v and eta
     has_level = False
-    _uncorrelated = True
-
-    def __post_init__(self) -> None:
-        innovations.check_df(self.df)
-        innovations.check_df(self.df_eta, "df_eta")
+    is_uncorrelated = True
 
     def start(self, data: Array) -> Array:
         """Match var(h) phi^k to the autocovariances of log x², clipped at both ends."""
@@ -63,12 +57,6 @@ class StochasticVolatility(CompiledProcess):
         ratio = innovations.quantile(0.75, None) / innovations.quantile(0.75, self.df)
         return np.array([grid[best], np.sqrt(variance * (1 - grid[best] ** 2)), ratio * scale])
 
-    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
-        """(v, eta) along the last axis."""
-        return np.stack(
-            [innovations.draw(rng, shape[:-1], df) for df in (self.df, self.df_eta)], -1
-        )
-
     def burn_in(self, params: Array) -> int:
         """None is needed for a normal h, which starts in its stationary law."""
         return 0 if self.df_eta is None else forgetting_time(params[0])
@@ -76,28 +64,26 @@ class StochasticVolatility(CompiledProcess):
     def _simulate(self, params: Array, u: Array, burn: int) -> Array:
         return simulators.stochastic_volatility(params[0], params[1], params[2], u, burn)
 
-    def _checked(self, params: object) -> Array:
-        values = super()._checked(np.asarray(params))
-        if abs(values[0]) == 1 or values[2] == 0:
-            raise ValueError(f"stochastic volatility needs |phi| < 1 and sigma_x > 0, not {values}")
-        return values
+    def check_params(self, params: Array) -> None:
+        if abs(params[0]) == 1 or params[2] == 0:
+            raise ValueError(f"stochastic volatility needs |phi| < 1 and sigma_x > 0, not {params}")
 
-    def _coordinates(self, start: Array) -> Coordinates:
+    def parameter_transform(self, start: Array) -> Transform:
         """atanh(phi), the variance of h (linear near zero, then in logs), and log sigma_x."""
 
-        def to_free(params: Array) -> Array:
+        def untransform_params(params: Array) -> Array:
             phi, sigma_eta, sigma_x = params
             movement = np.log1p(sigma_eta**2 / (1 - phi**2) / 0.05)
             return np.array([np.arctanh(phi), movement, np.log(sigma_x / start[2])])
 
-        def to_params(free: Array) -> Array:
+        def transform_params(free: Array) -> Array:
             sigma_eta = np.sqrt(0.05 * np.expm1(free[1])) / np.cosh(free[0])
             return np.array([np.tanh(free[0]), sigma_eta, start[2] * np.exp(free[2])])
 
         lower, upper = np.array([[-ATANH_LIMIT, 0.01, -LOG_RANGE], [ATANH_LIMIT, 8.0, LOG_RANGE]])
-        return Coordinates(to_free, to_params, lower, upper, self.names)
+        return Transform(untransform_params, transform_params, lower, upper, self.names)
 
-    def _features(self, pilot: Array, data: Array, age: IntArray) -> Features:
+    def default_features(self, pilot: Array, data: Array, age: IntArray) -> Features:
         """Scores of a filter that approximates the law of h_t given the past by a normal law."""
         phi = float(np.clip(pilot[0], -0.995, 0.995))
         phi = float(np.copysign(max(abs(phi), 0.3), phi))
@@ -121,7 +107,7 @@ class StochasticVolatility(CompiledProcess):
         # The filter is not exact, so its scores keep a trace of the latent state.
         return PilotScores(scores, reach=int(min(2 / (1 - abs(phi)), 60))).whitened_on(data, age)
 
-    def _weakness(self, params: Array, nobs: int) -> str | None:
+    def weak_identification(self, params: Array, nobs: int) -> str | None:
         phi, sigma_eta, _ = params
         # The noncentrality of a test for correlation in x², whose k-th is about var(h) phi^k / 2.
         variance = sigma_eta**2 / (1 - phi**2)
@@ -130,7 +116,7 @@ class StochasticVolatility(CompiledProcess):
             return "the volatility moves too little for this sample to pin down phi"
         return None
 
-    def _filter(self, params: Array) -> Filter:
+    def make_filter(self, params: Array) -> ProcessFilter:
         return _VolatilityParticles(self.df, forgetting_time(params[0]), params, self.df_eta)
 
 

@@ -3,33 +3,49 @@
 import numpy as np
 
 from statsx._typing import Array
-from statsx.probit.equations import System
+from statsx.formula import Sample
+from statsx.probit.equations import Equations
+from statsx.probit.estimators.base import Estimator
 from statsx.probit.estimators.terms import Pair, Terms, margin, weighted_gram
 
 
-def terms(system: System, params: Array, hessian: bool = False) -> Terms:
-    """A row with a single observed outcome has no pair, and adds that outcome's margin."""
-    index, signs, x, at = system.index(params), system.signs, system.regressors, system.slices
-    logs, in_rho = np.zeros(system.nobs), np.zeros((len(system.pairs), system.nobs))
-    in_index, curvatures = np.zeros((2, *index.shape))
-    if len(alone := np.flatnonzero(np.abs(signs).sum(axis=0) == 1)):
-        own, in_index[:, alone], curvatures[:, alone] = margin(index[:, alone], signs[:, alone])
-        logs[alone] = own.sum(axis=0)
-    half = np.zeros((system.n_params,) * 2 if hessian else (0, 0))
-    for number, outcomes in enumerate(system.pairs):
-        own_at = system.n_coefs + number
-        pair = Pair(index, signs, outcomes, params[own_at])
-        rows, (i, j) = pair.rows, outcomes
-        logs[rows] += pair.logs
-        in_rho[number, rows] = pair.in_rho
-        for side, outcome in enumerate(outcomes):
-            in_index[outcome, rows] += pair.slopes[side]
+class Pairwise(Estimator):
+    """The sum over all pairs of outcomes of their joint log probability."""
+
+    name = "pairwise"
+
+    def __init__(self, sample: Sample, n_points: int | None = None) -> None:
+        super().__init__(sample)
+        self.is_likelihood = self.size <= 2
+
+    def criterion(self, equations: Equations, params: Array, hessian: bool = False) -> Terms:
+        """A row with a single observed outcome has no pair, and adds that outcome's margin."""
+        index, signs, x, at = (
+            equations.index(params),
+            equations.signs,
+            equations.regressors,
+            equations.slices,
+        )
+        logs, in_rho = np.zeros(equations.nobs), np.zeros((len(equations.pairs), equations.nobs))
+        in_index, curvatures = np.zeros((2, *index.shape))
+        if len(alone := np.flatnonzero(np.abs(signs).sum(axis=0) == 1)):
+            own, in_index[:, alone], curvatures[:, alone] = margin(index[:, alone], signs[:, alone])
+            logs[alone] = own.sum(axis=0)
+        half = np.zeros((equations.n_params,) * 2 if hessian else (0, 0))
+        for number, outcomes in enumerate(equations.pairs):
+            own_at = equations.n_coefs + number
+            pair = Pair(index, signs, outcomes, params[own_at])
+            rows, (i, j) = pair.rows, outcomes
+            logs[rows] += pair.logs
+            in_rho[number, rows] = pair.in_rho
+            for side, outcome in enumerate(outcomes):
+                in_index[outcome, rows] += pair.slopes[side]
+                if hessian:
+                    curvatures[outcome, rows] += pair.with_itself(side)
+                    half[own_at, at[outcome]] = pair.with_rho(side) @ x[outcome][rows]
             if hessian:
-                curvatures[outcome, rows] += pair.with_itself(side)
-                half[own_at, at[outcome]] = pair.with_rho(side) @ x[outcome][rows]
-        if hessian:
-            half[at[i], at[j]] = weighted_gram(x[i][rows], pair.across, x[j][rows])
-            half[own_at, own_at] = pair.rho_rho / 2
-    for i in range(system.size * hessian):
-        half[at[i], at[i]] = weighted_gram(x[i], curvatures[i], x[i]) / 2
-    return Terms(system, logs, in_index, in_rho, half + half.T if hessian else None)
+                half[at[i], at[j]] = weighted_gram(x[i][rows], pair.across, x[j][rows])
+                half[own_at, own_at] = pair.rho_rho / 2
+        for i in range(equations.size * hessian):
+            half[at[i], at[i]] = weighted_gram(x[i], curvatures[i], x[i]) / 2
+        return Terms(equations, logs, in_index, in_rho, half + half.T if hessian else None)

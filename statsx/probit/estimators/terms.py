@@ -1,15 +1,13 @@
 """The pieces of every criterion: a margin, a pair, and the record of a sum of such terms."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from statsx._typing import Array
-from statsx.probit.equations import System
+from statsx._typing import Array, IntArray
+from statsx.probit.equations import Equations
 from statsx.probit.normal import log_cdf, log_cdf2
 
 
@@ -61,10 +59,10 @@ class Pair:
 
 @dataclass(frozen=True, eq=False)
 class Terms:
-    """A criterion row by row, with its derivatives in the indices and the correlations."""
+    """A criterion's terms, with its derivatives in each row's indices and correlations."""
 
-    system: System
-    logs: Array
+    equations: Equations
+    logs: Array  # one a row, or one a unit
     in_index: Array  # (outcomes, rows)
     in_rho: Array  # (pairs, rows)
     hessian: Array | None = None
@@ -72,15 +70,17 @@ class Terms:
     @property
     def gradient(self) -> Array:
         of_coefs = [
-            slopes @ x for slopes, x in zip(self.in_index, self.system.regressors, strict=True)
+            slopes @ x for slopes, x in zip(self.in_index, self.equations.regressors, strict=True)
         ]
         return np.concatenate([*of_coefs, self.in_rho.sum(axis=1)])
 
-    def scores(self) -> Array:
-        """(rows, parameters)."""
-        system = self.system
-        scores = np.empty((system.n_params, system.nobs))
-        for slopes, x, at in zip(self.in_index, system.regressors, system.slices, strict=True):
+    def scores(self, units: IntArray | None = None) -> Array:
+        """(rows, parameters), or the sums over the units that start at the rows `units`."""
+        equations = self.equations
+        scores = np.empty((equations.n_params, equations.nobs))
+        for slopes, x, at in zip(
+            self.in_index, equations.regressors, equations.slices, strict=True
+        ):
             np.multiply(x.T, slopes, out=scores[at])
-        scores[system.n_coefs :] = self.in_rho
-        return scores.T
+        scores[equations.n_coefs :] = self.in_rho
+        return scores.T if units is None else np.add.reduceat(scores.T, units)

@@ -1,9 +1,7 @@
 """The two-step estimator: each margin by equation (8), then each correlation by equation (9)."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -11,18 +9,49 @@ import scipy.sparse
 
 from statsx._typing import Array, BoolArray
 from statsx.base.optimize.newton import Derivatives, Optimum, maximize
-from statsx.probit.equations import MAX_RHO, System
+from statsx.formula import Sample
+from statsx.probit.equations import MAX_RHO, Equations
+from statsx.probit.estimators.base import Maximum
+from statsx.probit.estimators.pairwise import Pairwise
 from statsx.probit.estimators.terms import Pair, Terms, margin, weighted_gram
 from statsx.probit.restrictions import Restrictions
 
+_DENSE_UP_TO = 100  # parameters
 
-@dataclass(frozen=True, eq=False)
-class Solution:
-    """Estimates for a conditioned system."""
 
-    params: Array
-    converged: bool
-    held: BoolArray  # correlations on the boundary, or of outcomes never observed together
+class TwoStep(Pairwise):
+    """Its fit is judged by the likelihood of the pairs."""
+
+    name, is_joint = "two-step", False
+
+    def __init__(self, sample: Sample, n_points: int | None = None) -> None:
+        super().__init__(sample)
+        self.is_likelihood = self.size == 1
+
+    def maximize(
+        self, equations: Equations, restrictions: Restrictions, start: Maximum, maxiter: int
+    ) -> Maximum:
+        """Every estimator starts from `fit_margins` and `fit_correlations`; this one stays."""
+        return start
+
+    def estimating_equations(self, equations: Equations, params: Array) -> Terms:
+        return _stacked(equations, params)
+
+    def bread(self, terms: Terms, restrictions: Restrictions, found: Maximum) -> Any:
+        if restrictions or len(found.params) <= _DENSE_UP_TO:
+            return super().bread(terms, restrictions, found)
+        return _sparse_bread(terms.equations, np.asarray(terms.hessian), found.held)
+
+    def _inverse(self, jacobian: Array) -> Any:
+        return np.linalg.inv(-jacobian)
+
+    def scores(self, terms: Terms, trusts_model: bool) -> Array:
+        return _scores_under_the_model(terms) if trusts_model else terms.scores()
+
+    def describe_covariance(self, description: str, trusts_model: bool) -> str:
+        if trusts_model:
+            description = "Each equation's standard errors are from its own inverse Hessian."
+        return f"{description} The sandwich is Godambe's, for both steps."
 
 
 def _margin(x: Array, signs: Array, coefs: Array) -> Derivatives:
@@ -44,20 +73,23 @@ def _together(objectives: list[partial[Derivatives]], slices: list[slice], x: Ar
     return sum(values), np.concatenate(gradients), scipy.linalg.block_diag(*hessians)
 
 
-def fit_margins(system: System, restrictions: Restrictions, maxiter: int) -> list[Optimum]:
+def fit_margins(equations: Equations, restrictions: Restrictions, maxiter: int) -> list[Optimum]:
     """One optimum an equation, or a single one if constraints tie the equations together."""
     objectives = [
-        partial(_margin, x, q) for x, q in zip(system.regressors, system.signs, strict=True)
+        partial(_margin, x, q) for x, q in zip(equations.regressors, equations.signs, strict=True)
     ]
     if restrictions:
         return [
             restrictions.maximize(
-                partial(_together, objectives, system.slices), np.zeros(system.n_coefs), maxiter
+                partial(_together, objectives, equations.slices),
+                np.zeros(equations.n_coefs),
+                maxiter,
             )
         ]
     # On orthonormal columns, this start is the linear probability model on the probit's scale.
     starts = [
-        1.4 * q @ x / system.nobs for x, q in zip(system.regressors, system.signs, strict=True)
+        1.4 * q @ x / equations.nobs
+        for x, q in zip(equations.regressors, equations.signs, strict=True)
     ]
     return [
         maximize(f, start, maxiter=maxiter) for f, start in zip(objectives, starts, strict=True)
@@ -65,13 +97,13 @@ def fit_margins(system: System, restrictions: Restrictions, maxiter: int) -> lis
 
 
 def fit_correlations(
-    system: System, coefs: Array, restrictions: Restrictions, maxiter: int
-) -> Solution:
-    index, count = system.index(coefs), len(system.pairs)
-    residuals = margin(index, system.signs)[1]
-    objectives = [partial(_pair, index, system.signs, outcomes) for outcomes in system.pairs]
+    equations: Equations, coefs: Array, restrictions: Restrictions, maxiter: int
+) -> Maximum:
+    index, count = equations.index(coefs), len(equations.pairs)
+    residuals = margin(index, equations.signs)[1]
+    objectives = [partial(_pair, index, equations.signs, outcomes) for outcomes in equations.pairs]
     rho, held, converged = np.zeros(count), np.zeros(count, bool), True
-    for number, (objective, (i, j)) in enumerate(zip(objectives, system.pairs, strict=True)):
+    for number, (objective, (i, j)) in enumerate(zip(objectives, equations.pairs, strict=True)):
         at_zero = residuals[i] * residuals[j]  # the score of rho = 0
         if not at_zero.any():
             held[number] = not restrictions.involved[number]
@@ -89,39 +121,42 @@ def fit_correlations(
         tied = restrictions.holding(~restrictions.involved, rho)
         optimum = tied.maximize(partial(_together, objectives, slices), rho, maxiter)
         rho, converged = optimum.x, converged and optimum.converged
-    return Solution(np.r_[coefs, rho], bool(converged), np.r_[np.zeros(len(coefs), bool), held])
+    return Maximum(np.r_[coefs, rho], bool(converged), np.r_[np.zeros(len(coefs), bool), held])
 
 
-def equations(system: System, params: Array) -> Terms:
+def _stacked(equations: Equations, params: Array) -> Terms:
     """Both steps' scores stacked, with their Jacobian in place of a Hessian (Theorem 3.2).
 
     It is block triangular: a correlation's score depends on the coefficients, which is how the
     first step's error reaches the second.
     """
-    index, x, at = system.index(params), system.regressors, system.slices
-    logs, slopes, curvatures = margin(index, system.signs)
-    jacobian, in_rho = np.zeros((system.n_params,) * 2), np.zeros((len(system.pairs), system.nobs))
-    for i in range(system.size):
+    index, x, at = equations.index(params), equations.regressors, equations.slices
+    logs, slopes, curvatures = margin(index, equations.signs)
+    jacobian, in_rho = (
+        np.zeros((equations.n_params,) * 2),
+        np.zeros((len(equations.pairs), equations.nobs)),
+    )
+    for i in range(equations.size):
         jacobian[at[i], at[i]] = weighted_gram(x[i], curvatures[i], x[i])
-    for number, outcomes in enumerate(system.pairs):
-        own = system.n_coefs + number
-        pair = Pair(index, system.signs, outcomes, params[own])
+    for number, outcomes in enumerate(equations.pairs):
+        own = equations.n_coefs + number
+        pair = Pair(index, equations.signs, outcomes, params[own])
         in_rho[number, pair.rows], jacobian[own, own] = pair.in_rho, pair.rho_rho
         for side, outcome in enumerate(outcomes):
             jacobian[own, at[outcome]] = pair.with_rho(side) @ x[outcome][pair.rows]
-    return Terms(system, logs.sum(axis=0), slopes, in_rho, jacobian)
+    return Terms(equations, logs.sum(axis=0), slopes, in_rho, jacobian)
 
 
-def scores_under_the_model(terms: Terms) -> Array:
+def _scores_under_the_model(terms: Terms) -> Array:
     """The stacked scores, rescaled block by block to have minus the Hessian as their variance.
 
     Each margin and each pair is a true likelihood, so that holds if the model is right. The
     blocks keep their sample correlations, and so the whole stays positive semidefinite.
     """
-    system, scores = terms.system, terms.scores()
+    equations, scores = terms.equations, terms.scores()
     assert terms.hessian is not None
-    pairs = [slice(at, at + 1) for at in range(system.n_coefs, system.n_params)]
-    for at in [*system.slices, *pairs]:
+    pairs = [slice(at, at + 1) for at in range(equations.n_coefs, equations.n_params)]
+    for at in [*equations.slices, *pairs]:
         own = scores[:, at]
         own[:] = own @ (_power(own.T @ own, -0.5) @ _power(-terms.hessian[at, at], 0.5))
     return scores
@@ -134,10 +169,10 @@ def _power(matrix: Array, exponent: float) -> Array:
     return vectors[:, kept] * values[kept] ** exponent @ vectors[:, kept].T
 
 
-def sparse_bread(system: System, jacobian: Array, held: BoolArray) -> scipy.sparse.csr_array:
+def _sparse_bread(equations: Equations, jacobian: Array, held: BoolArray) -> scipy.sparse.csr_array:
     """The inverse of minus that Jacobian, by blocks; zero in the rows of held correlations."""
-    count = system.n_coefs
-    blocks = [scipy.sparse.coo_array(np.linalg.inv(-jacobian[at, at])) for at in system.slices]
+    count = equations.n_coefs
+    blocks = [scipy.sparse.coo_array(np.linalg.inv(-jacobian[at, at])) for at in equations.slices]
     first = scipy.sparse.block_diag(blocks)
     curvatures = np.where(held[count:], np.inf, -jacobian.diagonal()[count:])
     if not curvatures.all():

@@ -1,0 +1,139 @@
+"""The kinds of parameter that components have, each with its transform and its starts.
+
+A parameter that may reach its limit is a square or a sine. The boundary is then an ordinary
+maximum, which the search reaches in a few steps and does not creep towards.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from statsx._typing import Array
+
+_MAX_PHI = 1 - 1e-6
+
+
+class Units(NamedTuple):
+    """What makes coordinates free of the data's units. The last two vary with the parameters."""
+
+    change: float  # a robust standard deviation of the changes
+    drift: float
+    nobs: int
+    mean: Any
+    precision: Any  # the score's typical slope
+
+
+@dataclass(frozen=True)
+class Parameter(ABC):
+    """A labelled parameter of a component.
+
+    Attributes
+    ----------
+    typical : float
+        The one plausible start, free of units.
+    spread : callable, optional
+        Such starts from points of the unit cube (starts, 3); by default all are `typical`.
+    information : float
+        Roughly that of one observation on the coordinate, which scales the first step.
+    needs : str, optional
+        A parameter on whose boundary this one is not identified.
+    """
+
+    name: str
+    typical: float = 0.0
+    spread: Callable[[Array], Array] | None = None
+    information: float = 1.0
+    needs: str | None = None
+    stays_positive = False
+
+    def in_units(self, value: Any, units: Units) -> Any:
+        return value
+
+    @abstractmethod
+    def transform(self, free: Any, units: Units) -> Any: ...
+
+    @abstractmethod
+    def untransform(self, value: Array, units: Units) -> Array:
+        """The inverse, kept a little off the boundaries, where the slope is zero."""
+
+    def at_boundary(self, value: float, units: Units) -> bool:
+        return False
+
+    def check(self, value: float) -> None:
+        """Refuse a value at which the model is not defined."""
+        return None
+
+    def information_at(self, gain: Array) -> Any:
+        return self.information
+
+
+class Mean(Parameter):
+    """A value in the response's units, near the data's centre."""
+
+    def in_units(self, value: Any, units: Units) -> Any:
+        return units.mean + units.change * value
+
+    def transform(self, free: Any, units: Units) -> Any:
+        return self.in_units(free, units)
+
+    def untransform(self, value: Array, units: Units) -> Array:
+        return (value - self.in_units(0.0, units)) / units.change
+
+
+class Drift(Mean):
+    """A change per period, near the data's own."""
+
+    def in_units(self, value: Any, units: Units) -> Any:
+        return units.drift + units.change * value
+
+    def information_at(self, gain: Array) -> Any:
+        return 1 / np.clip(gain, 0.02, 1) ** 2  # a slow level adds up many periods' drift
+
+
+class Rate(Parameter):
+    """A non-negative number without units."""
+
+    def _per(self, units: Units) -> Any:
+        return 1.0
+
+    def in_units(self, value: Any, units: Units) -> Any:
+        return value / self._per(units)
+
+    def transform(self, free: Any, units: Units) -> Any:
+        return self.in_units(free**2, units)
+
+    def untransform(self, value: Array, units: Units) -> Array:
+        return np.sqrt(np.maximum(value * self._per(units), 1e-5))
+
+    def at_boundary(self, value: float, units: Units) -> bool:
+        return value * self._per(units) < 1e-3 / units.nobs
+
+
+@dataclass(frozen=True)
+class Gain(Rate):
+    """A coefficient of the score. Free of units, it is the share of a small error taken up."""
+
+    stays_positive = True
+
+    def _per(self, units: Units) -> Any:
+        return units.precision
+
+
+class Persistence(Parameter):
+    """A coefficient within [-1, 1]."""
+
+    def transform(self, free: Any, units: Units) -> Any:
+        return _MAX_PHI * np.sin(free)
+
+    def untransform(self, value: Array, units: Units) -> Array:
+        return np.arcsin(np.clip(value / _MAX_PHI, -0.9999, 0.9999))
+
+    def at_boundary(self, value: float, units: Units) -> bool:
+        return abs(value) > _MAX_PHI - 1e-6
+
+    def check(self, value: float) -> None:
+        if abs(value) > 1:
+            raise ValueError(f"{self.name} must lie within [-1, 1], not {value:g}")

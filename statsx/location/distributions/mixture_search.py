@@ -1,0 +1,149 @@
+"""The search over normal mixtures: coordinates, collapsed components, and growth from J - 1."""
+
+import copy
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from statsx._ext import mixture_rows
+from statsx._typing import Array, BoolArray
+from statsx.location.distributions.search_space import FLOOR, SearchSpace
+
+_FEW_POINTS = 10
+
+
+class MixtureSpace(SearchSpace):
+    def __init__(self, dist: Any, variance: float) -> None:
+        super().__init__(dist, variance)
+        self.advice = " Try fewer components." * (dist.J > 1)
+        self.chain_rule = None if dist.geometric else partial(_chain_rule, variance)
+
+    def transform_params(self, free: Any) -> Any:
+        """The coordinates: each mean less the last, log variances, and log odds on the last."""
+        apart, logs, log_odds = self.dist.split(free)
+        odds = np.exp(log_odds)
+        weights = odds / (1 + odds.sum(axis=-1, keepdims=True))
+        means = np.sqrt(self.variance) * (apart - (weights * apart).sum(axis=-1, keepdims=True))
+        variances = self.variance * (FLOOR + np.exp(logs))
+        if self.dist.geometric:
+            variances[..., 1] = np.exp(logs[..., 1])
+        return np.concatenate([means, variances, weights], -1)
+
+    def untransform_params(self, params: Array) -> Array:
+        means, _, weights = self.dist.unpack(params)
+        variances = self.dist.split(params)[1]
+        logs = np.log(np.maximum(variances / self.variance - FLOOR, FLOOR / 100))
+        if self.dist.geometric:
+            logs[..., 1] = np.log(variances[..., 1])
+        apart = (means[..., :-1] - means[..., -1:]) / np.sqrt(self.variance)
+        return np.concatenate([apart, logs, np.log(weights[..., :-1] / weights[..., -1:])], -1)
+
+    def precision(self, params: Any) -> Any:
+        _, variances, weights = self.dist.unpack(params)
+        return (weights / variances).sum(axis=-1)
+
+    def information(self, params: Array) -> Array:
+        _, variances, weights = self.dist.unpack(params)
+        logs = np.full((*params.shape[:-1], 2), 0.3) if self.dist.geometric else weights / 3
+        spread = (weights * (1 - weights))[..., :-1]
+        return np.concatenate([spread * self.variance / variances[..., :-1], logs, spread / 2], -1)
+
+    def ordered(self, params: Array) -> Array:
+        return self.dist.pack(*self.dist.unpack(params))
+
+    def at_boundary(self, params: Array) -> BoolArray:
+        means, variances, weights = self.dist.split(params)
+        floors = (
+            [10 * FLOOR * self.variance, 0] if self.dist.geometric else 10 * FLOOR * self.variance
+        )
+        return (
+            np.r_[weights < 1e-8, variances < floors, weights < 1e-8]
+            if len(means)
+            else variances < floors
+        )
+
+    def collapse(self, params: Array, nobs: int) -> str:
+        means, variances, weights = self.dist.unpack(params)
+        bulk = np.exp(weights @ np.log(variances))
+        for j, (own, points) in enumerate(zip(variances, nobs * weights, strict=True), start=1):
+            if own < 1e-4 * self.variance or own < 1e-2 * bulk:
+                return f"component {j} has collapsed to a spike"
+            # A rare component is sound if it is the widest, and spreads over its outliers.
+            if j == 1:
+                needed = _FEW_POINTS / 2 if means[0] ** 2 > 25 * own else 1e-2
+            else:
+                needed = min(_FEW_POINTS * (5 if own < bulk / 4 else 1), nobs / (4 * self.dist.J))
+            if points < needed:
+                return f"component {j} sits on only {points:.1f} observations"
+        return ""
+
+    def redundancy(self, params: Array) -> str:
+        means, variances, _ = self.dist.unpack(params)
+        apart = np.abs(np.diff(means)) / np.sqrt(variances[1:]) + np.abs(np.diff(np.log(variances)))
+        text = (
+            "Two components coincide: no admissible maximum beats the one with a component fewer."
+        )
+        return text if (apart < 1e-4).any() else ""
+
+    def n_starts(self, nobs: int) -> int:
+        """Short series have more maxima, and their starts cost less."""
+        count = self.dist.J
+        if self.dist.compiled is None:
+            return 4 * count
+        short = 400 if count == 2 else 1000 if count > 2 else 0
+        return max(16 * (count - 1), 4) * (8 if nobs < short else 2 if nobs < 3000 else 1)
+
+    def loosest(self, params: Array) -> Array:
+        means, variances, weights = self.dist.split(params)
+        return np.r_[means, variances, 0 * weights + 1e-9]
+
+    def weak_identification(self, params: Array, variances: Array, nobs: int) -> str:
+        weights, spreads = self.dist.split(params)[2], self.dist.split(variances)[2]
+        weak = (spreads > np.minimum(weights, 1 - weights) ** 2) & (nobs * weights > 5)
+        names = ", ".join(f"weight.{j + 1}" for j in np.flatnonzero(weak))
+        text = f"Weak identification: the error of {names} exceeds the weight itself.{self.advice}"
+        return text if names else ""
+
+    def simpler(self) -> tuple[Any, bool] | None:
+        if self.dist.J == 1 or self.dist.compiled is None:
+            return None
+        geometric = self.dist.geometric and self.dist.J > 2
+        smaller = copy.copy(self.dist)  # of the same class, whatever its constructor takes
+        vars(smaller).update(J=self.dist.J - 1, geometric=geometric)
+        return smaller, not geometric
+
+    def grown(self, params: Array, errors: Array) -> Array:
+        """The first start has the very same law."""
+        smaller: Any = self.simpler()
+        mixtures = np.array(list(_splits(errors, *smaller[0].unpack(params))))
+        return self.dist.pack(*mixtures.transpose(1, 0, 2))
+
+
+def _chain_rule(variance: float, free: Array) -> tuple[Array, Callable[[Array], Array]]:
+    rows, weights = mixture_rows.forward(free, variance, FLOOR)
+    return rows, partial(mixture_rows.backward, free, variance, FLOOR, rows, weights)
+
+
+def _splits(errors: Array, means: Array, variances: Array, weights: Array) -> Iterator[Array]:
+    table = np.array([means, variances, weights])
+
+    def split(j: int, share: float, shift: float, ratio: float) -> Array:
+        """Move `share` of component j to a new one, `shift` standard deviations away."""
+        rest = table.copy()
+        rest[2, j] *= 1 - share
+        move = shift * np.sqrt(variances[j])
+        rest[0, j] -= move * share / (1 - share)
+        return np.column_stack([rest, [means[j] + move, ratio * variances[j], share * weights[j]]])
+
+    yield split(int(weights.argmax()), 0.5, 0, 1)
+    for j in range(len(means)):
+        for shape in [(0.25, 0, 3), (0.3, 0, 0.25), (0.2, 1, 0.5), (0.2, -1, 0.5)]:
+            yield split(j, *shape)
+    # New components for the furthest errors: on either side, and on both.
+    for tail in (np.sort(errors)[:3], np.sort(errors)[-3:]):
+        yield np.column_stack(
+            [table, [tail.mean(), np.mean(tail**2) / 4 + variances.min(), 3 / len(errors)]]
+        )
+    yield np.column_stack([table, [0, np.max(errors**2), 2 / len(errors)]])
