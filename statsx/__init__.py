@@ -17,9 +17,11 @@ from statsx.location import (
     ComponentSelection,
     Distribution,
     Invertibility,
+    ModelAverage,
     NormalMixture,
     ScoreDrivenLocation,
     ScoreDrivenLocationResults,
+    SkewT,
     StudentT,
 )
 from statsx.mmd import (
@@ -65,6 +67,7 @@ __all__ = [
     "MarginalEffects",
     "MinimumMMD",
     "MinimumMMDResults",
+    "ModelAverage",
     "NonlinearMA",
     "NormalMixture",
     "OrderSelection",
@@ -74,6 +77,7 @@ __all__ = [
     "ScoreDrivenLocationResults",
     "Selection",
     "SeparationError",
+    "SkewT",
     "StochasticVolatility",
     "StudentT",
     "backtest",

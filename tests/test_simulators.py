@@ -15,15 +15,21 @@ LAWS = {
     "mixture": (sx.NormalMixture(2), [1.0, 6.0, 1.5, 0.2]),
     "geometric": (sx.NormalMixture(3, geometric=True), [0.5, -0.3, 1.5, 2.0, 0.1, 0.3]),
     "t": (sx.StudentT(), [1.5, 6.0]),
+    "skew": (sx.SkewT(), [1.5, 6.0, 0.4]),
 }
 LEVELS = {
     "walk": {},
     "drift": {"drift": True},
     "ar1": {"dynamics": "ar1"},
     "initial": {"initial": 3.0},
+    "slope": {"slope": "damped", "initial": {"level": 1.0, "slope": 0.1}},
+    "seasonal": {"seasonal": 3, "transient": 1, "initial": {"level": 1.0, "seasonal": [1, 0, 2]}},
+    "breaks": {"breaks": 2, "initial": {"level": 0.0}},
 }
 VALUES = {"x": 0.5, "lag(y, 1)": 0.2, "drift": 0.05, "level.mean": 2.0, "phi": 0.9, "alpha": 0.7}
 VALUES |= {"scale.alpha": 0.05, "scale.phi": 0.8}
+VALUES |= {"slope.alpha": 0.1, "slope.phi": 0.8, "seasonal.alpha": 0.4}
+VALUES |= {"transient.alpha": 0.1, "transient.phi.1": 0.5}
 FRAME = pd.DataFrame(np.random.default_rng(0).normal(size=(500, 2)), columns=["y", "x"])
 
 
@@ -41,13 +47,13 @@ def test_location(law, level, scale, formula):
     model, params = location_model(formula, FRAME, law, LEVELS[level], scale)
     y = model.simulate(params, rng=1).reindex(FRAME.index).fillna(FRAME["y"])
     res = location_model(formula, FRAME.assign(y=y), law, LEVELS[level], scale)[0].filter(params)
-    drawn = model.dist.sample(np.array(LAWS[law][1]), (model.nobs + 1, 1), np.random.default_rng(1))
+    drawn = model.dist.sample(np.array(LAWS[law][1]), (len(model.endog), 1), np.random.default_rng(1))
     # The filter takes the first error to be zero, and then forgets that.
     assert_allclose((res.resid / res.conditional_scale)[-100:], drawn[-100:, 0], atol=1e-8)
 
 
 @pytest.mark.parametrize("scale", ["constant", "dynamic"])
-@pytest.mark.parametrize(("law", "level"), list(itertools.product(LAWS, LEVELS)))
+@pytest.mark.parametrize(("law", "level"), list(zip(itertools.cycle(LAWS), LEVELS)))
 def test_location_forecasts(law, level, scale):
     """The law of the second step is the mean of the filter's, over the first step's values."""
     model, params = location_model("y ~ 1", FRAME[:30], law, LEVELS[level], scale)

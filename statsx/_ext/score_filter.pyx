@@ -21,8 +21,10 @@ cdef extern from *:
         const double *x
         const double *loadings
         const int *links
+        const int *gaps
+        const unsigned char *resets
         ptrdiff_t length
-        int regressors, states, n_links, kind, terms, dynamic
+        int regressors, states, n_links, n_gaps, kind, terms, dynamic, counts_first, breaks
     int law_width(int kind, int terms)
     int law_kept(int kind, int terms)
     void run_filter(bint avx2, const Series *series, int packs, const double *rows, double *kept,
@@ -33,7 +35,7 @@ cdef extern from *:
         double *state, double *size, double *overall, double *outer) nogil
 
 _LAWS = LAW_NAMES.decode().split()
-_LONE_LEVEL = np.ones(1), np.zeros((1, 2), np.intc)
+_LONE_LEVEL = np.ones(1), np.zeros((1, 2), np.intc), False, 0, None, 0, None
 
 
 def law_code(name, terms=1):
@@ -49,18 +51,28 @@ cdef int check_width(Py_ssize_t width, int law, Py_ssize_t others) except -1:
 
 
 cdef Series read_series(const double[::1] y, const double[:, ::1] x, int law, bint dynamic,
-                        Py_ssize_t width, tuple structure) except *:
-    """`structure` holds the loadings and the links, and must outlive the result."""
+                        Py_ssize_t width, structure) except *:
+    """`structure` is a location.filter.Structure, and must outlive the result."""
     cdef const double[::1] loadings = structure[0]
     cdef const int[:, ::1] links = structure[1]
+    cdef const unsigned char[::1] resets = structure[4]
+    cdef const int[::1] gaps = structure[6]
+    cdef Series series
+    series.counts_first, series.breaks, series.n_gaps = structure[2], structure[3], structure[5]
     cdef Py_ssize_t k, m = loadings.shape[0]
     cdef bint fits = x.shape[0] == y.shape[0] and links.shape[1] == 2 and links.shape[0] > 0
     for k in range(links.shape[0] * fits):
         fits = fits and 0 <= links[k, 0] < m and 0 <= links[k, 1] < m
+    series.resets, series.gaps = NULL, NULL
+    if resets is not None and y.shape[0]:
+        fits, series.resets = fits and resets.shape[0] >= y.shape[0], &resets[0]
+    if gaps is not None and y.shape[0]:
+        fits = fits and gaps.shape[0] >= y.shape[0] and np.max(structure[6]) < series.n_gaps
+        series.gaps = &gaps[0]
     if not fits or m > MAX_STATES:
         raise ValueError(f"y, x and the links must fit each other, and at most {MAX_STATES} states")
-    check_width(width, law, OMEGA + 3 * m + links.shape[0] + x.shape[1])
-    cdef Series series
+    check_width(width, law, OMEGA + 3 * m + links.shape[0] + x.shape[1] + series.n_gaps
+                + (series.breaks != 0))
     series.y, series.x, series.loadings, series.links = NULL, NULL, &loadings[0], &links[0, 0]
     series.length, series.regressors = y.shape[0], x.shape[1]
     series.states, series.n_links = m, links.shape[0]
@@ -73,7 +85,7 @@ cdef Series read_series(const double[::1] y, const double[:, ::1] x, int law, bi
 
 
 cdef Py_ssize_t stride(Series series):
-    return KEPT_STATES + series.states + law_kept(series.kind, series.terms)
+    return KEPT_STATES + series.states + (series.breaks != 0) + law_kept(series.kind, series.terms)
 
 
 def loglike_and_gradient(const double[::1] y, const double[:, ::1] x, const double[:, ::1] rows,
@@ -103,15 +115,20 @@ def loglike_and_gradient(const double[::1] y, const double[:, ::1] x, const doub
 
 def states(const double[::1] y, const double[:, ::1] x, const double[::1] row, int law,
            bint dynamic, structure=_LONE_LEVEL):
-    """The location, the log scale and the states of each period, given the periods before it."""
+    """The location, the log scale and the states of each period, given the periods before it.
+
+    Last comes whether each observation reset the level.
+    """
     cdef Series series = read_series(y, x, law, dynamic, row.shape[0], structure)
     cdef double value = 0
-    cdef double[:, ::1] kept = np.empty((series.length, stride(series)))
+    cdef double[:, ::1] kept = np.zeros((series.length, stride(series)))
     if series.length:
         with nogil:
             run_filter(False, &series, 1, &row[0], &kept[0, 0], &value, NULL)
     found = np.asarray(kept)[:, KEPT_STATES : KEPT_STATES + series.states].copy()
-    return np.einsum("ti,i", found, structure[0]), np.asarray(kept)[:, KEPT_LOG_SCALE].copy(), found
+    resets = np.asarray(kept)[:, KEPT_STATES + series.states] * (series.breaks != 0) == 1
+    log_scale = np.asarray(kept)[:, KEPT_LOG_SCALE].copy()
+    return np.einsum("ti,i", found, structure[0]), log_scale, found, resets
 
 
 def linear_recursion(const double[:, :, :] matrices, const double[:, :, :] inputs,
@@ -119,7 +136,7 @@ def linear_recursion(const double[:, :, :] matrices, const double[:, :, :] input
     """s[0] = first and s[t + 1] = matrices[t] @ s[t] + inputs[t], for as many s as inputs."""
     cdef Py_ssize_t length = inputs.shape[0], size = inputs.shape[1], width = inputs.shape[2]
     cdef Py_ssize_t t, i, j, k
-    cdef double total
+    cdef double entry
     if (matrices.shape[0], matrices.shape[1], matrices.shape[2], first.shape[0], first.shape[1]) != (
             length, size, size, size, width):
         raise ValueError("the shapes of the recursion do not fit")
@@ -130,19 +147,21 @@ def linear_recursion(const double[:, :, :] matrices, const double[:, :, :] input
         for t in range(length - 1):
             for i in range(size):
                 for k in range(width):
-                    total = inputs[t, i, k]
-                    for j in range(size):
-                        total += matrices[t, i, j] * path[t, j, k]
-                    path[t + 1, i, k] = total
+                    path[t + 1, i, k] = inputs[t, i, k]
+                for j in range(size):
+                    entry = matrices[t, i, j]
+                    if entry != 0:
+                        for k in range(width):
+                            path[t + 1, i, k] += entry * path[t, j, k]
     return np.asarray(path)
 
 
-def log_growth(const double[:, :, :] matrices, double[::1] each=None):
-    """The log of a vector's growth under the product of the matrices; `each` gets every step's."""
+def log_growth(const double[:, :, :] matrices):
+    """The log of a vector's growth under the product of the matrices."""
     cdef Py_ssize_t t, i, j, n = matrices.shape[1]
     cdef double size, total = 0
     cdef double[:, ::1] vectors = np.full((2, n), 1.0 / n)
-    if matrices.shape[2] != n or (each is not None and each.shape[0] != matrices.shape[0]):
+    if matrices.shape[2] != n:
         raise ValueError("the shapes of the product do not fit")
     for t in range(matrices.shape[0]):
         size = 0
@@ -154,8 +173,6 @@ def log_growth(const double[:, :, :] matrices, double[::1] each=None):
         for i in range(n):
             vectors[0, i] = vectors[1, i] / size if size else 0
         total += log(size)
-        if each is not None:
-            each[t] = log(size)
     return total
 
 

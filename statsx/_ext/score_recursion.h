@@ -8,7 +8,7 @@
 #define ADD(array, index, value) PUT(array, index, AT(array, index) + (value))
 #define MAX_TERMS 10
 #define MAX_PACKS 2
-#define MAX_STATES 128
+#define MAX_STATES 256
 #define MAX_LOG_SCALE 50.0
 #include "laws/all.h"
 
@@ -16,9 +16,11 @@
 #define SX_SCORE_RECURSION_H
 
 /* A row of parameters is: the scale's two; each state's constant, gain and first value; the links
- * between states; the law's; the regression coefficients. PHI and LAW are those of one state. */
+ * between states; the law's; the regression coefficients; the log of the widening after each length
+ * of gap; and, with `breaks`, the size of a large error. PHI and LAW are those of one state. */
 enum { SCALE_ALPHA, SCALE_PHI, OMEGA, ALPHA, FIRST, PHI, LAW };
-/* What the forward pass keeps of each period; the law's part follows the states. */
+/* What the forward pass keeps of each period; after the states come whether the level was reset,
+ * if it can be, and the law's part. */
 enum { KEPT_LOG_SCALE, KEPT_SCALE, KEPT_Z, KEPT_SCORE, KEPT_STATES };
 #define KIND(name) KIND_##name,
 enum { EACH_LAW(KIND) };
@@ -30,8 +32,11 @@ typedef struct {
     const double *x;
     const double *loadings; /* of each state in y */
     const int *links;       /* the row and column of each entry of the transition matrix */
+    const int *gaps;        /* which length of gap each period follows, or -1; NULL for none */
+    const unsigned char *resets; /* where the level is reset; NULL lets `breaks` decide */
     ptrdiff_t length;
-    int regressors, states, n_links, kind, terms, dynamic;
+    int regressors, states, n_links, n_gaps, kind, terms, dynamic, counts_first;
+    int breaks; /* so many large errors of one sign in a row reset the level; 0 for never */
 } Series;
 
 #define WIDTH(name) kind == KIND_##name ? name##_WIDTH(J) :
@@ -45,7 +50,10 @@ static inline int law_kept(int kind, int J) { return EACH_LAW(KEPT) -1; }
 #define POSITIONS \
     const int m = single ? 1 : s.states, n_links = single ? 1 : s.n_links, at_links = OMEGA + 3 * m; \
     const int at_law = at_links + n_links, beta = at_law + law_width(kind, J); \
-    const int width = beta + s.regressors, stride = KEPT_STATES + m + law_kept(kind, J)
+    const int breaks = single ? 0 : s.breaks, at_gaps = beta + s.regressors; \
+    const int width = at_gaps + (single ? 0 : s.n_gaps) + !!breaks, kept_reset = KEPT_STATES + m; \
+    const int kept_law = kept_reset + !!breaks, stride = kept_law + law_kept(kind, J)
+#define GAP(t) (single || !s.gaps ? -1 : s.gaps[t])
 #define TO(link) (single ? 0 : s.links[2 * (link)])
 #define FROM(link) (single ? 0 : s.links[2 * (link) + 1])
 #define LOADED(i, value) (v_set(single ? 1.0 : s.loadings[i]) * (value))
@@ -63,30 +71,34 @@ SX_INLINE void SX(forward_with)(const Series s, int kind, int J, int single, int
                                 const double *__restrict rows, double *__restrict kept, double *__restrict values)
 {
     POSITIONS;
-    const vec one = v_set(1.0);
-    vec state[MAX_PACKS][MAX_STATES], log_scale[MAX_PACKS], product[MAX_PACKS];
+    const vec zero = v_set(0.0), one = v_set(1.0);
+    vec state[MAX_PACKS][MAX_STATES], log_scale[MAX_PACKS], product[MAX_PACKS], run[MAX_PACKS];
     for (int p = 0; p < packs; p++) {
         for (int i = 0; i < m; i++)
             state[p][i] = AT(rows, p * width + FIRST + 3 * i);
-        log_scale[p] = v_set(0.0);
+        log_scale[p] = run[p] = zero;
         product[p] = one;
     }
     for (ptrdiff_t t = 0; t < s.length; t++) {
         vec z[MAX_PACKS], scale[MAX_PACKS], score[MAX_PACKS], term[MAX_PACKS], factor[MAX_PACKS];
+        vec total_log_scale[MAX_PACKS];
         const double *law[MAX_PACKS];
         double *own[MAX_PACKS];
         SX_UNROLL for (int p = 0; p < packs; p++) {
             const double *row = rows + p * width * LANES;
             law[p] = row + at_law * LANES;
-            own[p] = kept + ((t * packs + p) * stride + KEPT_STATES + m) * LANES;
+            own[p] = kept + ((t * packs + p) * stride + kept_law) * LANES;
             z[p] = v_set(s.y[t]);
             scale[p] = one;
             for (int i = 0; i < s.regressors; i++)
                 z[p] = v_fma(v_set(-s.x[t * s.regressors + i]), AT(row, beta + i), z[p]);
             for (int i = 0; i < m; i++)
                 z[p] = z[p] - LOADED(i, state[p][i]);
-            if (s.dynamic) {
-                scale[p] = v_exp(log_scale[p]);
+            total_log_scale[p] = log_scale[p];
+            if (GAP(t) >= 0)
+                total_log_scale[p] = log_scale[p] + AT(row, at_gaps + GAP(t));
+            if (s.dynamic || GAP(t) >= 0) {
+                scale[p] = v_exp(total_log_scale[p]);
                 z[p] = z[p] / scale[p];
             }
         }
@@ -109,10 +121,21 @@ SX_INLINE void SX(forward_with)(const Series s, int kind, int J, int single, int
                 PUT(keep, KEPT_SCALE, scale[p]);
                 PUT(keep, KEPT_Z, z[p]);
                 PUT(keep, KEPT_SCORE, score[p]);
+                vec drive = score[p];
+                if (breaks) { /* `run` counts the large errors in a row, with their sign */
+                    const vec large = AT(row, width - 1);
+                    run[p] = v_select(v_less(large, z[p]), v_max(run[p], zero) + one,
+                                      v_select(v_less(z[p], -large), v_min(run[p], zero) - one, zero));
+                    const vec reset = s.resets ? v_set(s.resets[t])
+                                               : v_select(v_less(v_set(breaks - 0.5), v_abs(run[p])), one, zero);
+                    PUT(keep, kept_reset, reset);
+                    state[p][0] = v_fma(reset * scale[p], z[p], state[p][0]);
+                    drive = drive - reset * drive;
+                }
                 for (int i = 0; i < m; i++)
-                    state[p][i] = v_fma(AT(row, ALPHA + 3 * i) * scale[p], score[p], state[p][i]);
-                if (t) { /* the first observation only starts the filter */
-                    ADD(values, p, term[p] - log_scale[p]);
+                    state[p][i] = v_fma(AT(row, ALPHA + 3 * i) * scale[p], drive, state[p][i]);
+                if (t || s.counts_first) {
+                    ADD(values, p, term[p] - total_log_scale[p]);
                     product[p] = product[p] * factor[p];
                     next_log_scale = v_fma(AT(row, SCALE_ALPHA), z[p] * score[p] - one, next_log_scale);
                 }
@@ -142,7 +165,7 @@ SX_INLINE void SX(backward_with)(const Series s, int kind, int J, int single, in
         for (int p = 0; p < packs; p++) {
             const double *row = rows + p * width * LANES, *keep = kept + (t * packs + p) * stride * LANES;
             double *g = gradients + p * width * LANES;
-            const vec b = log_scales[p], counts = v_set(t > 0);
+            const vec b = log_scales[p], counts = v_set(t || s.counts_first);
             for (int i = 0; i < m; i++) {
                 a[i] = states[p][i];
                 states[p][i] = v_set(-0.0);
@@ -159,20 +182,29 @@ SX_INLINE void SX(backward_with)(const Series s, int kind, int J, int single, in
             if (isnan(s.y[t]))
                 continue;
             const vec z = AT(keep, KEPT_Z), score = AT(keep, KEPT_SCORE), scale = AT(keep, KEPT_SCALE);
+            const vec reset = breaks ? AT(keep, kept_reset) : v_set(0.0);
+            const vec moves = (v_set(1.0) - reset) * scale;
             vec of_step = v_set(-0.0);
             for (int i = 0; i < m; i++) {
-                ADD(g, ALPHA + 3 * i, a[i] * scale * score);
+                ADD(g, ALPHA + 3 * i, a[i] * moves * score);
                 of_step = of_step + a[i] * AT(row, ALPHA + 3 * i);
             }
-            of_step = of_step * scale;
+            of_step = of_step * moves;
             const vec of_scale = b * AT(row, SCALE_ALPHA) * counts;
-            vec of_z = SX(law_adjoint)(kind, J, row + at_law * LANES, z, keep + (KEPT_STATES + m) * LANES, score,
+            vec of_z = SX(law_adjoint)(kind, J, row + at_law * LANES, z, keep + kept_law * LANES, score,
                                        counts, v_fma(of_scale, z, of_step), of_scale * score, g + at_law * LANES);
-            if (s.dynamic) {
-                ADD(g, SCALE_ALPHA, b * counts * (z * score - v_set(1.0)));
-                log_scales[p] = log_scales[p] + of_step * score - of_z * z - counts;
+            if (s.dynamic || GAP(t) >= 0) {
+                const vec of_log_scale = of_step * score - of_z * z - counts;
+                if (s.dynamic) {
+                    ADD(g, SCALE_ALPHA, b * counts * (z * score - v_set(1.0)));
+                    log_scales[p] = log_scales[p] + of_log_scale;
+                }
+                if (GAP(t) >= 0)
+                    ADD(g, at_gaps + GAP(t), of_log_scale);
                 of_z = of_z / scale;
             }
+            if (breaks)
+                of_z = v_fma(reset, a[0], of_z);
             for (int i = 0; i < m; i++)
                 states[p][i] = states[p][i] - LOADED(i, of_z);
             for (int i = 0; i < s.regressors; i++)
@@ -187,7 +219,7 @@ SX_INLINE void SX(backward_with)(const Series s, int kind, int J, int single, in
 /* The forward pass and, unless `gradients` is NULL, the backward one. */
 SX_FUNCTION void SX(run_filter)(const Series *s, int packs, const double *rows, double *kept, double *values, double *gradients)
 {
-    const int single = s->states == 1 && s->n_links == 1 && s->loadings[0] == 1;
+    const int single = s->states == 1 && s->n_links == 1 && s->loadings[0] == 1 && !s->breaks && !s->n_gaps;
     if (s->terms < 1 || s->states < 1 || packs > MAX_PACKS)
         return;
     /* Constant counts let the compiler unroll the terms and packs. */

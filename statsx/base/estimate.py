@@ -17,19 +17,21 @@ _WARNINGS = {
     "identification": sm_exceptions.EstimationWarning,
     "boundary": sm_exceptions.EstimationWarning,
     "specification": sm_exceptions.SpecificationWarning,
+    "break": sm_exceptions.SpecificationWarning,
     "value": sm_exceptions.ValueWarning,
 }
 
 
 @dataclass(frozen=True)
 class Problem:
-    """A doubt about a fit: it is warned of once and stands under the summary."""
+    """A doubt about a fit: it stands under the summary and, unless it is a note, is warned of."""
 
-    kind: str  # a key of _WARNINGS
+    kind: str  # "note", or a key of _WARNINGS
     text: str
 
     def warn(self) -> None:
-        warn(self.text, _WARNINGS[self.kind])
+        if self.kind != "note":
+            warn(self.text, _WARNINGS[self.kind])
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ import patsy
 from statsmodels.base.model import LikelihoodModelResults
 from statsmodels.stats.contrast import MultiCompResult, WaldTestResults, t_test_multi
 
-from statsx._checks import check_flag, check_probability, suggest
+from statsx._checks import check_choice, check_flag, check_probability, suggest
 from statsx._typing import Array, Labelled
 from statsx.base.estimate import Estimate
 from statsx.base.summary import reference_law
@@ -109,13 +109,25 @@ class Inference(LikelihoodModelResults):
         """The number of parameters that were estimated."""
         return self.model.k_params if self.estimate.n_free is None else self.estimate.n_free
 
-    def conf_int(self, alpha: float = 0.05) -> Labelled:
-        """Wald intervals with coverage ``1 - alpha``."""
-        reach = (
-            reference_law(self._df).quantile(check_probability("alpha", alpha) / 2)
-            * self.estimate.errors
-        )
+    def conf_int(self, alpha: float = 0.05, *, method: str = "wald") -> Labelled:
+        """Intervals with coverage ``1 - alpha``.
+
+        Parameters
+        ----------
+        alpha : float
+        method : {"wald", "profile"}
+            The estimate plus and minus so many standard errors; or, for a true likelihood, the
+            values that a likelihood-ratio test does not reject. Those stay within the valid range,
+            and cover better where the estimate's law is skewed, as for a mixture.
+        """
+        check_probability("alpha", alpha)
+        if check_choice("method", method, ("wald", "profile")) == "profile":
+            return self._label(self._profile_limits(alpha))
+        reach = reference_law(self._df).quantile(alpha / 2) * self.estimate.errors
         return self._label(self.estimate.params[:, None] + np.outer(reach, [1, -1]))
+
+    def _profile_limits(self, alpha: float) -> Array:
+        raise ValueError("profile intervals need a likelihood; use method='wald', or bootstrap()")
 
     def cov_params(
         self,

@@ -17,3 +17,11 @@ def with_jacobian(function: Callable[[Any], Any], x: Array) -> tuple[Array, Arra
     """
     values = function(x[..., None, :] + 1j * _STEP * np.eye(x.shape[-1]))
     return np.ascontiguousarray(values[..., 0, :].real), np.swapaxes(values.imag, -1, -2) / _STEP
+
+
+def weighted_hessian(
+    function: Callable[[Any], Any], weights: Array, x: Array, steps: Array
+) -> Array:
+    """The Hessian of ``weights @ f(x)``, from central differences of its exact gradient."""
+    up, down = with_jacobian(function, x + np.multiply.outer([1, -1], np.diag(steps)))[1]
+    return weights @ (up - down) / (2 * steps[:, None])

@@ -1,26 +1,33 @@
 """The base of all three results classes."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
+from itertools import islice
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
+from scipy import special
 from statsmodels.tools.sm_exceptions import ValueWarning
 
+from statsx._checks import check_flag, check_integer
 from statsx._tables import Tables
-from statsx._typing import Array, Labelled, Seed
+from statsx._typing import Array, IntArray, Labelled, Seed
 from statsx._warnings import warn
 from statsx.base import saving, state
 from statsx.base.bootstrap import Bootstrap, bootstrap
 from statsx.base.estimate import Estimate
 from statsx.base.inference import Inference
 from statsx.base.summary import Pairs, Report
+from statsx.base.uncertainty import normal_draws, profile_limits
 from statsx.forecast.accuracy import DieboldMariano, backtest_and_test
 from statsx.forecast.backtesting import backtest
 from statsx.forecast.record import Backtest
 from statsx.formula import Sample, Scenario, future, newdata
+
+_PARAMETER_DRAWS = 50
 
 
 class Results(Inference):
@@ -31,6 +38,7 @@ class Results(Inference):
 
     # Cached properties that outlive remove_data(); they must hold plain values.
     _kept: ClassVar[tuple[str, ...]] = ("nobs",)
+    _paths_a_draw: ClassVar[int] = 100  # of the parameters, in a forecast
     _frozen: dict[str, Any] | None = None
 
     @cached_property
@@ -110,6 +118,7 @@ class Results(Inference):
         index: Any = None,
         n_paths: int | None = None,
         rng: Seed = 0,
+        parameter_uncertainty: bool = False,
     ) -> Any:
         """The predictive law of the `steps` periods after the last row (of each group).
 
@@ -125,6 +134,10 @@ class Results(Inference):
             For the steps that are simulated: by default 5,000 paths, or 2,000 for a probit.
         rng : int or Generator
             The source of those paths. The default makes forecasts repeatable.
+        parameter_uncertainty : bool
+            Mix over the estimates' sampling law, by about 50 draws from their normal
+            approximation, less those that are not admissible. By default the estimates are taken
+            as the truth, which makes the intervals of a short series too narrow.
 
         Returns
         -------
@@ -140,8 +153,30 @@ class Results(Inference):
             if blocked.all() or not scenario.timeline.is_panel:
                 raise ValueError(text)
             warn(f"{text}; they are NaN", ValueWarning)
-        forecast = self._forecast(scenario, np.random.default_rng(rng), n_paths)
+        mixes = check_flag("parameter_uncertainty", parameter_uncertainty)
+        make = self._mixed_forecast if mixes else self._forecast
+        forecast = make(scenario, np.random.default_rng(rng), n_paths)
         return forecast if index is None else forecast.relabelled(index)
+
+    def _plausible(self, count: int, rng: np.random.Generator) -> Iterator[Estimate]:
+        """Those of `count` draws from the estimates' sampling law that are valid."""
+        for move in normal_draws(self.estimate.covariance, count, rng):
+            with suppress(ValueError):
+                yield self.model.filter(self.estimate.params + move).estimate
+
+    def _mixed_forecast(
+        self, scenario: Scenario, rng: np.random.Generator, n_paths: int | None
+    ) -> Any:
+        draws = list(self._plausible(_PARAMETER_DRAWS, rng))
+        if len(draws) < _PARAMETER_DRAWS // 2:
+            draws += islice(self._plausible(20 * _PARAMETER_DRAWS, rng), _PARAMETER_DRAWS // 2)
+        if len(draws) < 2:
+            raise ValueError("too few draws from the estimates' sampling law are admissible")
+        paths = self._paths_a_draw
+        if n_paths is not None:
+            paths = max(check_integer("n_paths", n_paths, 2) // len(draws), paths)
+        forecasts = [self.model.results_at(each)._forecast(scenario, rng, paths) for each in draws]
+        return forecasts[0].mixed(forecasts)
 
     def forecast(
         self,
@@ -151,9 +186,17 @@ class Results(Inference):
         index: Any = None,
         n_paths: int | None = None,
         rng: Seed = 0,
+        parameter_uncertainty: bool = False,
     ) -> Labelled:
         """The predictive means of `get_forecast`, which takes the same arguments."""
-        return self.get_forecast(steps, exog, index=index, n_paths=n_paths, rng=rng).predicted_mean
+        return self.get_forecast(
+            steps,
+            exog,
+            index=index,
+            n_paths=n_paths,
+            rng=rng,
+            parameter_uncertainty=parameter_uncertainty,
+        ).predicted_mean
 
     def simulate(
         self, nobs: int | None = None, *, rng: Seed = None, repetitions: int | None = None
@@ -316,6 +359,30 @@ class LikelihoodResults(Results):
     def _penalty(self) -> float:
         """The number of parameters in the criteria; a composite likelihood has an effective one."""
         return self.df_model
+
+    def _constrained(self, which: IntArray, starts: Array) -> tuple[Array, Array]:
+        """The likelihood's maxima from `starts`, each with one parameter held where it starts."""
+        raise NotImplementedError
+
+    @property
+    def _profiled(self) -> tuple[Array, Array]:
+        """All that the likelihood is maximised in, and its covariance."""
+        return self.estimate.params, self.estimate.covariance
+
+    def _profile_limits(self, alpha: float) -> Array:
+        if not self.estimate.fitted:
+            raise ValueError("profile intervals need parameters that were estimated on this sample")
+        (params, cov), free = self._profiled, np.flatnonzero(self.estimate.errors != 0)
+        limits, reach = np.tile(self.estimate.params[:, None], 2), -special.ndtri(alpha / 2)
+        if len(free):
+            highest = self.llf
+            limits[free] = profile_limits(self._constrained, params, cov, highest, free, reach)
+        if self.cov_type.casefold() != "nonrobust":
+            warn(
+                f"profile intervals assume the model, and ignore cov_type={self.cov_type!r}",
+                ValueWarning,
+            )
+        return limits
 
     @property
     def aic(self) -> float:

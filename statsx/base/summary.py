@@ -116,8 +116,9 @@ class Report:
         if not estimate.fitted:
             notes.append("The parameters were not estimated on this sample.")
         notes += [*filter(None, [estimate.cov_kwds.get("description")]), *self.notes]
+        notes += [problem.text for problem in estimate.problems if problem.kind == "note"]
         notes = ["Notes:", *(f"[{i}] {note}" for i, note in enumerate(notes, start=1))]
-        notes += [f"Warning: {problem.text}" for problem in estimate.problems]
+        notes += [f"Warning: {each.text}" for each in estimate.problems if each.kind != "note"]
         return replace(self, model=model, fit=fit, notes=notes)
 
     def renamed(self, yname: str | None, xname: Sequence[str]) -> Report:

@@ -1,17 +1,21 @@
 """What get_forecast() returns: a law for each step, or probabilities of binary outcomes."""
 
 import copy
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from statsx._checks import check_integer, check_probability
 from statsx._plotting import get_axes, time_axis
 from statsx._typing import Array, ArrayLike, Labelled
 from statsx.forecast.laws import Law
+from statsx.forecast.mixing import ExpLaw, mix
 from statsx.forecast.scores import QUANTILES, read_quantiles, score_law
 from statsx.formula import Scenario
 
@@ -63,7 +67,7 @@ class _Targets:
 
 
 class Forecast(_Targets):
-    """The predictive law of each of the next steps, at the estimated parameters.
+    """The predictive law of each of the next steps.
 
     Attributes
     ----------
@@ -71,9 +75,45 @@ class Forecast(_Targets):
         One law a step, each with ``mean``, ``variance``, ``cdf``, ``logpdf``, ``ppf``, ``crps``.
     """
 
+    _original: tuple[str, float, float] | None = None  # the name, and the exponential to it
+
     def __init__(self, scenario: Scenario, laws: Sequence[Law]) -> None:
         super().__init__(scenario)
         self.laws = list(laws)
+
+    def mixed(self, forecasts: Sequence["Forecast"]) -> "Forecast":
+        """The equal mixture of `forecasts`, which are of this one's periods."""
+        other = copy.copy(self)
+        other.laws = [mix(laws) for laws in zip(*(each.laws for each in forecasts), strict=True)]
+        return other
+
+    def in_original_units(self) -> "Forecast":
+        """The forecast of y, from a formula for ``np.log(y)``, or its log10, log2 or log1p.
+
+        Quantiles, densities and scores are exact. Under heavy tails y has no moments, so the mean
+        and the variance are those of the log held within its 0.01% and 99.99% quantiles.
+        """
+        found = re.fullmatch(
+            r"(?:\w+\.)?(log|log10|log2|log1p)\(([^()]*|Q\([^()]*\))\)", self._name
+        )
+        if found is None:
+            raise ValueError(
+                f"the forecast must be of a logarithm, such as np.log(y), not of {self._name!r}"
+            )
+        rate, shift = (
+            np.log({"log10": 10, "log2": 2}.get(found[1], np.e)),
+            -1.0 * (found[1] == "log1p"),
+        )
+        other = copy.copy(self)
+        other.laws, other._original = (
+            [ExpLaw(law, rate, shift) for law in self.laws],
+            (found[2], rate, shift),
+        )
+        return other
+
+    @property
+    def _name(self) -> str:
+        return self._sample.endog_names[0] if self._original is None else self._original[0]
 
     @property
     def predicted_mean(self) -> Labelled:
@@ -104,8 +144,7 @@ class Forecast(_Targets):
 
     def conf_int(self, alpha: float = 0.05) -> Labelled:
         """The equal-tailed prediction interval with coverage ``1 - alpha``."""
-        name = self._sample.endog_names[0]
-        return self._label(self._interval(alpha), [f"lower {name}", f"upper {name}"])
+        return self._label(self._interval(alpha), [f"lower {self._name}", f"upper {self._name}"])
 
     def _at(self, method: str, y: ArrayLike) -> Labelled:
         points = np.asarray(y, dtype=float)
@@ -158,7 +197,10 @@ class Forecast(_Targets):
         shown = slice(max(len(self._sample) - check_integer("history", history), 0), None)
         past = time_axis(ax, self._sample.timeline.times[shown])
         future = time_axis(ax, self.index)
-        ax.plot(past, self._sample.endog[shown, 0], color="black", linewidth=1, label="Observed")
+        observed = self._sample.endog[shown, 0]
+        if self._original is not None:
+            observed = np.exp(self._original[1] * observed) + self._original[2]
+        ax.plot(past, observed, color="black", linewidth=1, label="Observed")
         shades = np.linspace(0.88, 0.6, len(levels))
         for level, shade in zip(sorted(levels, reverse=True), shades, strict=True):
             low, high = self._interval(1 - check_probability("a level", level)).T
@@ -168,19 +210,26 @@ class Forecast(_Targets):
         ax.plot(
             future, np.asarray(self.predicted_mean), "k--", marker=".", markersize=3, label="Mean"
         )
-        ax.set_ylabel(self._sample.endog_names[0])
+        ax.set_ylabel(self._name)
         ax.legend(loc="best", ncols=len(levels) + 2, frameon=False, fontsize="small")
         return ax.figure
 
 
 class BinaryForecast(_Targets):
-    """The probability of each outcome at each future step, at the estimated parameters."""
+    """The probability of each outcome at each future step."""
 
     def __init__(
         self, scenario: Scenario, probabilities: Array, log_joint: Callable[[Array], Array]
     ) -> None:
         super().__init__(scenario)
         self._probabilities, self._log_joint = probabilities, log_joint
+
+    def mixed(self, forecasts: Sequence["BinaryForecast"]) -> "BinaryForecast":
+        """The equal mixture of `forecasts`, which are of this one's periods."""
+        other = copy.copy(self)
+        other._probabilities = np.mean([each._probabilities for each in forecasts], axis=0)
+        other._log_joint = partial(_log_mean, [each._log_joint for each in forecasts])
+        return other
 
     @property
     def predicted_mean(self) -> Labelled:
@@ -198,3 +247,7 @@ class BinaryForecast(_Targets):
     def summary_frame(self) -> pd.DataFrame:
         """The probabilities as a frame, whatever the input was."""
         return pd.DataFrame(self._probabilities, self.index, self._sample.endog_names)
+
+
+def _log_mean(functions: Sequence[Callable[[Array], Array]], outcomes: Array) -> Array:
+    return special.logsumexp([each(outcomes) for each in functions], axis=0, b=1 / len(functions))

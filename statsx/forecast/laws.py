@@ -197,11 +197,14 @@ class StudentTLaw(_ShiftedAndScaled):
     """The law of ``location + scale * t(df)`` or, with arrays, a mixture of them."""
 
     def __init__(
-        self, df: float, location: ArrayLike, scale: ArrayLike, weights: ArrayLike | None = None
+        self, df: Any, location: ArrayLike, scale: ArrayLike, weights: ArrayLike | None = None
     ) -> None:
         super().__init__(location, scale, weights)
-        self.df = float(df)
-        self._unit_variance = df / (df - 2) if df > 2 else np.inf
+        self.df: Any = float(df) if np.ndim(df) == 0 else np.asarray(df, float)
+
+    @property
+    def _unit_variance(self) -> Any:  # type: ignore[override]
+        return np.where(self.df > 2, self.df / np.maximum(self.df - 2, 1e-100), np.inf)
 
     def _cdf(self, z: Array) -> Array:
         return special.stdtr(self.df, z)
@@ -218,12 +221,12 @@ class StudentTLaw(_ShiftedAndScaled):
         return z * (2 * self._cdf(z) - 1) + 2 * density * (self.df + z * z) / (self.df - 1)
 
     def crps(self, y: float) -> float:
-        return super().crps(y) if self.df > 1 else Law.crps(self, y)  # E|Y| is infinite
+        return super().crps(y) if np.all(self.df > 1) else Law.crps(self, y)  # E|Y| is infinite
 
     def _half_mean_difference(self) -> float:
         if len(self.weights) > 1:
             return super()._half_mean_difference()
-        df = self.df
+        df = np.ravel(self.df)[0]
         ratio = np.exp(special.betaln(0.5, df - 0.5) - 2 * special.betaln(0.5, df / 2))
         return float(self.scales[0] * 2 * np.sqrt(df) * ratio / (df - 1))
 

@@ -19,7 +19,8 @@ from statsx.formula.data.table import Table
 from statsx.formula.terms.contrasts import MAX_COLUMNS, Block, Part, learn_blocks
 from statsx.formula.terms.design import Design, Specification
 from statsx.formula.terms.evaluation import Evaluator, Transforms
-from statsx.formula.terms.expression_tree import Factor, Lag, Variable, walk
+from statsx.formula.terms.expression_tree import Expression, Factor, Lag, Variable, walk
+from statsx.formula.terms.namespace import Namespace
 from statsx.formula.terms.rank import check_rank
 from statsx.formula.time.timeline import Timeline, warn_of_gaps
 
@@ -78,6 +79,11 @@ class Sample:
     def index(self) -> pd.Index:
         """The user's own labels of the used rows, so that results align with their frame."""
         return self.table.index[self.rows]
+
+    @property
+    def row_labels(self) -> pd.Index:
+        """`index` or, for arrays, the positions of the used rows among those given."""
+        return self.index if self.is_pandas else pd.Index(self.table.positions[self.rows])
 
     def label(self, values: Any, columns: Any = None, *, rows: IntArray | None = None) -> Labelled:
         """Values on the used rows, or on other `rows` of the table, as the user knows those rows.
@@ -326,3 +332,16 @@ def _learn(
         positions[terms] = tuple(order[block.names] for block in learned)
     equations = tuple(positions[terms] for terms in specification.terms)
     return Design(specification, tuple(blocks.values()), equations, transforms)
+
+
+def with_log_response(sample: Sample) -> Sample:
+    """The same rows, as if the formula had ``np.log()`` round its one response."""
+    old = sample.design.specification
+    name = f"np.log({old.responses[0].name})"
+    specification = replace(
+        old,
+        responses=(Factor(name, Expression("np.log(_0)", (old.responses[0].node,), label=name)),),
+        formulas=tuple(f"{name} ~{formula.partition('~')[2]}" for formula in old.formulas),
+        namespace=Namespace(old.namespace.entries | {"np": np}),
+    )
+    return sample.like(sample.table, sample.subset, specification)

@@ -1,7 +1,8 @@
 """Score-driven location: a robust level for spiky, non-stationary series."""
 
 from statsx.base.selection import ComponentSelection
-from statsx.location.distributions import Distribution, NormalMixture, StudentT
+from statsx.location.averaging import ModelAverage
+from statsx.location.distributions import Distribution, NormalMixture, SkewT, StudentT
 from statsx.location.invertibility import Invertibility
 from statsx.location.model import ScoreDrivenLocation
 from statsx.location.results import ScoreDrivenLocationResults
@@ -10,8 +11,10 @@ __all__ = [
     "ComponentSelection",
     "Distribution",
     "Invertibility",
+    "ModelAverage",
     "NormalMixture",
     "ScoreDrivenLocation",
     "ScoreDrivenLocationResults",
+    "SkewT",
     "StudentT",
 ]

@@ -35,7 +35,7 @@ class Invertibility:
         The n of condition (9).
     table : DataFrame
         For each r, the left side of (8), which must be below 0, and that of (9), which must be
-        below 1. It is empty for several states or a law of your own, which they do not cover.
+        below 1. It is empty for several states, breaks, widened gaps or a law of your own.
     """
 
     lyapunov: float
@@ -71,7 +71,8 @@ def examine(likelihood: Likelihood, max_r: int, moments: float) -> Invertibility
     if not moments > 0:
         raise ValueError(f"moments must be positive, not {moments!r}")
     sides, steps = np.empty((0, 2)), min(8, max_r)
-    while steps and filter_.layout.size == 1 and filter_.compiled is not None:
+    is_papers = filter_.layout.size == 1 and not (filter_.breaks or filter_.structure.n_gaps)
+    while steps and is_papers and filter_.compiled is not None:
         largest = largest_derivatives(likelihood, steps)
         with np.errstate(divide="ignore", over="ignore"):
             sides = np.column_stack(
@@ -116,7 +117,7 @@ def largest_derivatives(likelihood: Likelihood, steps: int) -> Array:
     )
     limits = np.clip(np.sort(np.vstack([edges, images[:-1]])), grid[1], grid[-2])
     row = filter_.kernel_row(likelihood.params)
-    row = row[: len(row) - len(filter_.exog_names)]
+    row = row[: len(filter_.layout.slots) + len(filter_.compiled.row(likelihood.law))]
     largest, outer = score_filter.contraction(
         row, filter_.compiled.code, shifts, observed, limits, grid, steps, runtime.use_avx2()
     )

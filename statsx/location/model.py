@@ -1,6 +1,5 @@
 """The score-driven location model."""
 
-import numbers
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from statsx._checks import check_choice, check_flag, check_integer, check_keys
+from statsx._checks import check_choice, check_integer, check_keys
 from statsx._parallel import parallel_map
 from statsx._typing import Array, Seed
 from statsx._warnings import silenced
@@ -17,12 +16,13 @@ from statsx.base.estimate import Estimate
 from statsx.base.model import LikelihoodBase
 from statsx.base.selection import CRITERIA, Selection
 from statsx.formula import Rules, future, sample_from_arrays
-from statsx.location import estimation, simulation
-from statsx.location.components import Component, DynamicScale, RandomWalk, Reverting
+from statsx.location import averaging, breaks, estimation, search, simulation
+from statsx.location.components import Component
 from statsx.location.distributions import Distribution, NormalMixture
 from statsx.location.distributions.mixture import MAX_COMPONENTS
 from statsx.location.filter import Filter
 from statsx.location.likelihood import Likelihood
+from statsx.location.options import components_of, finite, read_breaks, read_initial
 from statsx.location.results import ScoreDrivenLocationResults
 from statsx.location.transforms import ParameterTransform
 
@@ -35,8 +35,8 @@ class ScoreDrivenLocation(LikelihoodBase):
 
     The model is y = level + x'b + error, with ``level[t + 1] = drift + level[t] + alpha *
     s(error[t])`` and s minus the derivative of the errors' log density (Blasques, van Brummelen,
-    Gorgi and Koopman, 2022). The first observation starts the filter, and the likelihood sums
-    from the second. The filter predicts through missing values and gaps.
+    Gorgi and Koopman, 2022). A slope, seasonals and a transient part run on the same score.
+    The filter predicts through missing values and gaps.
 
     Parameters
     ----------
@@ -44,15 +44,32 @@ class ScoreDrivenLocation(LikelihoodBase):
     exog : array_like, optional
         Regressors, without a constant: the level stands for it.
     dist : Distribution
-        ``NormalMixture(J)``, ``StudentT()`` or a law of your own.
+        ``NormalMixture(J)``, ``StudentT()``, ``SkewT()`` or a law of your own.
     drift : bool
         Add a constant change, `drift`, to the random-walk level.
     dynamics : {"random-walk", "ar1"}
         "ar1" makes the level revert to `level.mean` with persistence `phi`.
     scale : {"constant", "dynamic"}
         "dynamic" adds a score-driven log scale, with `scale.alpha` and `scale.phi`.
-    initial : float, optional
-        The level of the first period; by default, the one that makes its error zero.
+    slope : bool or "damped"
+        Add a score-driven slope, with `slope.alpha` and, if damped, `slope.phi`.
+    seasonal : float or list, optional
+        A period, such as 12 or 52.18, or a list of periods and (period, harmonics) pairs, such as
+        ``[7, (365.25, 3)]``. Each adds a score-driven seasonal, with `seasonal.alpha`, or
+        `seasonal.7.alpha` where there are several.
+    transient : int
+        The order of a stationary autoregressive part beside the level, on the same score, with
+        `transient.alpha` and `transient.phi.1`, ...
+    initial : float or "estimate" or dict, optional
+        The level of the first period. By default it makes the first error zero; with a slope, a
+        seasonal or a transient part, it is estimated, as every starting state then is, and the
+        first row counts in the likelihood. A dict gives the first "level", "slope" or "seasonal"
+        (the effects of the first cycle), as `initial_states` of the results has them.
+    breaks : bool or int
+        Follow lasting jumps: after this many large errors of one sign in a row (3 for True), the
+        level takes up the whole of the last one.
+    gaps : {"ignore", "widen"}
+        "widen" scores the error after a gap under a law as wide as the gap calls for.
     time : array_like, optional
         The time of each row.
     freq, missing
@@ -78,7 +95,12 @@ class ScoreDrivenLocation(LikelihoodBase):
         drift: bool = False,
         dynamics: str = "random-walk",
         scale: str = "constant",
-        initial: float | None = None,
+        slope: bool | str = False,
+        seasonal: Any = None,
+        transient: int = 0,
+        initial: float | str | Mapping[str, Any] | None = None,
+        breaks: bool | int = False,
+        gaps: str = "ignore",
         time: Any = None,
         freq: Any = None,
         missing: str = "drop",
@@ -87,25 +109,24 @@ class ScoreDrivenLocation(LikelihoodBase):
             raise TypeError(
                 f"dist must be a law such as NormalMixture(2) or StudentT(), not {dist!r}"
             )
-        check_choice("dynamics", dynamics, ("random-walk", "ar1"))
-        check_choice("scale", scale, ("constant", "dynamic"))
-        if check_flag("drift", drift) and dynamics == "ar1":
-            raise ValueError(
-                "a level that reverts to a mean has no drift; put trend() in the formula"
-            )
-        if initial is not None:
-            initial = _finite("initial", initial)
+        options: dict[str, Any] = {
+            "drift": drift,
+            "dynamics": dynamics,
+            "scale": scale,
+            "slope": slope,
+        }
+        options |= {"seasonal": seasonal, "transient": transient, "initial": read_initial(initial)}
+        parts = tuple(self.make_components(options))
+        widens = check_choice("gaps", gaps, ("ignore", "widen")) == "widen"
         sample = sample_from_arrays(endog, exog, _RULES, time=time, freq=freq, missing=missing)
-        options = {"drift": drift, "dynamics": dynamics, "scale": scale, "initial": initial}
-        self._filter = Filter.of(sample, dist, tuple(self.make_components(options)))
-        super().__init__(sample, self._filter.names, dist=dist, **options)
+        self._filter = Filter.of(sample, dist, parts, read_breaks(breaks), widens)
+        names = self._filter.names[: self._filter.n_public]
+        super().__init__(sample, names, dist=dist, breaks=breaks, gaps=gaps, **options)
         self.nobs = self._filter.nobs
 
     def make_components(self, options: Mapping[str, Any]) -> list[Component]:
         """The parts of the state for the constructor's options. A subclass may add its own."""
-        kind = Reverting if options["dynamics"] == "ar1" else RandomWalk
-        level = kind(options["initial"], bool(options["drift"]))
-        return [level, DynamicScale()] if options["scale"] == "dynamic" else [level]
+        return components_of(options)
 
     @classmethod
     def _rules(cls, options: Mapping[str, Any]) -> Rules:
@@ -119,7 +140,7 @@ class ScoreDrivenLocation(LikelihoodBase):
     @property
     def start_params(self) -> Array:
         """One plausible start from the data; fit() climbs from many."""
-        return self._transform.neutral
+        return self._transform.neutral[: self.k_params]
 
     @property
     def _transform(self) -> ParameterTransform:
@@ -129,19 +150,31 @@ class ScoreDrivenLocation(LikelihoodBase):
         self._filter.check(params)
 
     def _likelihood(self, params: Any) -> Likelihood:
-        return Likelihood(self._filter, self._valid_params(params))
+        return search.at_best_start(self._filter, self._valid_params(params))
 
     def loglikeobs(self, params: Any) -> Array:
-        """The `nobs` terms of the log-likelihood, from the second observation on."""
+        """The `nobs` terms of the log-likelihood, at the starting states that maximise it."""
         return self._likelihood(params).terms
 
     def score_obs(self, params: Any) -> Array:
         """The analytic gradient of each term."""
-        return self._likelihood(params).scores
+        likelihood = self._likelihood(params)
+        return likelihood.scores @ self._following(likelihood)
 
     def hessian(self, params: Any) -> Array:
         """The analytic Hessian of `loglike`."""
-        return self._likelihood(params).hessian
+        likelihood = self._likelihood(params)
+        return likelihood.hessian[: self.k_params] @ self._following(likelihood)
+
+    def _following(self, likelihood: Likelihood) -> Array:
+        """The derivative in the parameters of themselves and of the best starting states."""
+        own, rest = np.eye(self.k_params), slice(self.k_params, None)
+        if len(likelihood.params) == self.k_params:
+            return own
+        hessian = likelihood.hessian[rest]
+        return np.vstack(
+            [own, -np.linalg.lstsq(hessian[:, rest], hessian[:, : len(own)], rcond=None)[0]]
+        )
 
     def fit(
         self,
@@ -158,13 +191,14 @@ class ScoreDrivenLocation(LikelihoodBase):
     ) -> ScoreDrivenLocationResults:
         """Find the highest admissible maximum of the likelihood.
 
-        The likelihood has several maxima. Those with a collapsed component or a filter that is
-        not invertible are passed over, and the summary says so.
+        The likelihood has several maxima. Those with a collapsed component, a filter that is not
+        invertible or forecasts that explode are passed over. If none is left, the fit is that of
+        a simpler model at the limit, under the same labels. The summary says so.
 
         Parameters
         ----------
         start_params : array_like, optional
-            Climb from here alone, in place of the search.
+            Climb from here alone, in place of the search, and warn if that ends badly.
         fixed : dict, optional
             Parameters to hold at given values, such as ``{"df": 4}``.
         cov_type : {"nonrobust", "robust", "HAC", "cluster", "driscoll-kraay"}
@@ -186,10 +220,12 @@ class ScoreDrivenLocation(LikelihoodBase):
         settings = self._read_settings(fixed, n_starts, rng, maxiter)
         start = None if start_params is None else self._likelihood(start_params).params
         self._check_identified(settings)
-        found, likelihood = estimation.estimate(self._filter, start, **settings)
+        estimate, found = estimation.estimate(self._filter, start, **settings)
+        estimate = estimation.with_covariance(
+            replace(estimate, settings=settings), found, covariance
+        )
         return self._publish(
-            estimation.with_covariance(replace(found, settings=settings), likelihood, covariance),
-            use_t,
+            estimate.with_problems(*breaks.problems(found.likelihood, self._sample)), use_t
         )
 
     def fit_constrained(
@@ -212,7 +248,7 @@ class ScoreDrivenLocation(LikelihoodBase):
             if not hasattr(fixed, "items"):
                 raise TypeError("fixed must be a dict of values by label, such as {'alpha': 1.0}")
             check_keys("a parameter of this model", fixed.keys(), self.param_names)
-            settings["fixed"] = {name: _finite(name, value) for name, value in fixed.items()}
+            settings["fixed"] = {name: finite(name, value) for name, value in fixed.items()}
             trial, law = self.start_params, self._filter.at["Errors"]
             trial[law] = self._transform.space.loosest(trial[law])
             self._valid_params(dict(zip(self.param_names, trial, strict=True)) | settings["fixed"])
@@ -232,11 +268,49 @@ class ScoreDrivenLocation(LikelihoodBase):
         return replace(found, settings=dict(settings))
 
     def _draw(self, params: Array, nobs: int | None, count: int, rng: np.random.Generator) -> Array:
+        if len(params) < len(self._filter.names):
+            params = self._likelihood(params).params
         if nobs is None:
             scenario = future.resimulation(self._sample)
             return simulation.on_own_rows(scenario, self._filter, params, count, rng).T[..., None]
         shape = check_integer("nobs", nobs, 1), count
         return simulation.new_paths(self._filter, params, shape, rng).T[..., None]
+
+    @classmethod
+    def select(
+        cls,
+        formula: Any,
+        data: Any = None,
+        *,
+        seasonal: Any = None,
+        logs: bool | None = None,
+        **options: Any,
+    ) -> averaging.ModelAverage:
+        """Fit the sensible candidates, and average their forecasts.
+
+        A candidate has a level alone, a drift or a damped slope; the seasonals or none; normal
+        errors or spiky ones; and the response or its logarithm.
+
+        Parameters
+        ----------
+        formula, data
+            A formula and its data frame, or the `endog` and `exog` of the constructor.
+        seasonal : float or list or False, optional
+            As in the constructor. By default it follows from the time step: a year of months,
+            quarters or weeks, a week of days, or a day of hours.
+        logs : bool, optional
+            Whether to try logarithms of a positive response; by default, unless it is one.
+        **options
+            Those of `from_formula` that say how the data are read, such as `time`.
+
+        Returns
+        -------
+        ModelAverage
+            With ``table``, ``best`` and ``get_forecast()``. It enters `backtest` like a model.
+        """
+        reading = ("time", "freq", "missing", "subset", "eval_env")
+        check_keys("an option of select(), which chooses the model itself", options, reading)
+        return averaging.select(cls._from_either(formula, data, options), seasonal, logs)
 
     @classmethod
     def select_components(
@@ -302,9 +376,3 @@ class ScoreDrivenLocation(LikelihoodBase):
 def _fit_quietly(model: ScoreDrivenLocation) -> ScoreDrivenLocationResults:
     with silenced():
         return model.fit()
-
-
-def _finite(name: str, value: Any) -> float:
-    if not isinstance(value, numbers.Real) or not np.isfinite(float(value)):
-        raise ValueError(f"{name} must be a finite number, not {value!r}")
-    return float(value)

@@ -82,3 +82,18 @@ def diagnostics(by_period: Array, times: Any, fig: Any) -> Any:
         ax.set(title=title, xlabel="Lag", ylabel="Autocorrelation")
         ax.locator_params(axis="x", integer=True)
     return fig
+
+
+def components(table: pd.DataFrame, sample: Sample, fig: Any) -> Any:
+    fig = get_figure(fig, (9, 1.2 + 1.4 * table.shape[1]))
+    axes = fig.subplots(table.shape[1], sharex=True, height_ratios=[2] + [1] * (table.shape[1] - 1))
+    times = time_axis(axes[0], sample.timeline.times)
+    axes[0].plot(times, sample.endog[:, 0], color="0.7", linewidth=0.8, label=sample.endog_names[0])
+    for ax, (name, values) in zip(axes, table.items(), strict=True):
+        ax.plot(
+            time_axis(ax, table.index), values.to_numpy(), color="black", linewidth=1, label=name
+        )
+        ax.set_ylabel(name)
+        ax.label_outer()
+    axes[0].legend(frameon=False, fontsize="small")
+    return fig

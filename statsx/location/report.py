@@ -14,7 +14,7 @@ from statsx._typing import Array
 from statsx.base.estimate import Estimate
 from statsx.base.jacobian import with_jacobian
 from statsx.base.summary import Pairs, Report, Section, delta_method_errors
-from statsx.location.filter import Filter
+from statsx.location.filter import HIDDEN, Filter
 from statsx.location.likelihood import Likelihood
 
 
@@ -60,11 +60,14 @@ def report(
     likelihood: Likelihood, estimate: Estimate, criteria: Pairs, tests: pd.DataFrame | None
 ) -> Report:
     filter_ = likelihood.filter
-    parts = {"Errors": filter_.dist.label} | {each.title: each.label for each in filter_.components}
+    parts = {"Errors": filter_.dist.label}
+    for each in filter_.components:
+        parts[each.title] = ", ".join(filter(None, [parts.get(each.title), each.label]))
     parts.setdefault("Scale", "constant")
     sections = [
         Section.of(title, names, estimate, filter_.at[title])
         for title, names in filter_.labels.items()
+        if title != HIDDEN
     ]
     sections.append(implied(filter_, estimate))
     grids = []
@@ -78,10 +81,17 @@ def report(
 
 
 def _notes(likelihood: Likelihood, details: dict[str, Any]) -> Iterator[str]:
-    yield "The first row starts the filter, and adds nothing to the likelihood."
+    filter_ = likelihood.filter
+    if not filter_.counts_first:
+        yield "The first row starts the filter, and adds nothing to the likelihood."
+    elif count := len(filter_.estimated_states):
+        yield f"{count} starting state(s) are estimated too, and count in the criteria."
+    if filter_.breaks:
+        count = int(likelihood.path.resets.sum())
+        yield f"The level was reset {count} time(s); the standard errors take those dates as known."
     if note := likelihood.filter.dist.note:
         yield note
-    if "starts" in details:
+    if "starts" in details and "limit" not in details:
         few = details["agreeing"] <= 2 and details["starts"] > 10
         advice = " With so few, a higher one may exist: try fit(n_starts=1000)." * few
         yield f"{details['agreeing']} of {details['starts']} starts reached this maximum.{advice}"

@@ -9,7 +9,8 @@ from scipy.stats import qmc
 
 from statsx._typing import Array, BoolArray, IntArray
 from statsx.base.optimize.multistart_bfgs import Ends, multistart_bfgs
-from statsx.base.optimize.newton import Derivatives, maximize
+from statsx.base.optimize.newton import Derivatives, Optimum, maximize
+from statsx.location import admissibility
 from statsx.location.distributions.mixture import MAX_COMPONENTS
 from statsx.location.filter import Filter
 from statsx.location.likelihood import BatchObjective, Likelihood
@@ -21,11 +22,9 @@ SEARCHED_PERIODS = 20_000
 SAME_MAXIMUM = 1e-3
 """Maxima whose log-likelihoods differ by less count as one."""
 
-MAX_AMPLIFICATION = 3.0
-"""In units of sqrt(nobs). Past it, one stretch of periods outweighs all others in the score. The
-likelihood then has many narrow maxima, and rounding decides which of them a climb finds."""
-
+MAXITER = 200
 DIMENSIONS = 3 + 3 * MAX_COMPONENTS  # of a design: the components', then the law's
+_LEAST_GAIN = 1e-7  # keeps a level that does not move invertible
 _CLOSE_BEHIND = 1.0  # a start that may come this near the best is allowed to finish
 
 
@@ -48,10 +47,14 @@ class Outcome:
 
     best: LocalMaximum
     tried: int
-    passed_over: LocalMaximum | None = (
-        None  # the highest one that was not admissible, if it is higher
-    )
+    passed_over: LocalMaximum | None = None  # the highest that was not admissible, if it is higher
     runner_up: LocalMaximum | None = None
+    nested: "tuple[Filter, Outcome] | None" = None  # the search with a simpler law
+    floor: float = -np.inf  # a value that an admissible maximum of this or a simpler law reaches
+
+
+class NoLikelihoodAtStarts(ValueError):
+    """The likelihood is not finite at any start."""
 
 
 @cache
@@ -62,34 +65,54 @@ def fixed_design(count: int) -> Array:
 
 
 def search(
-    filter_: Filter, fixed: Mapping[str, float], design: Array | None, rounds: int
+    filter_: Filter,
+    fixed: Mapping[str, float],
+    design: Array | None,
+    rounds: int,
+    nested: tuple[Filter, Outcome] | None = None,
 ) -> Outcome:
-    """The best admissible maximum. `design` replaces the default starts' points in the cube."""
+    """The best admissible maximum. `design` replaces the default starts' points in the cube.
+
+    `nested` is the search with the simpler law, if that is already done.
+    """
     if len(filter_.y) > 1.5 * SEARCHED_PERIODS:
         first = search(filter_.head(SEARCHED_PERIODS), fixed, design, rounds)
         leaders = [each.params for each in (first.best, first.runner_up, first.passed_over) if each]
         leaders.append(ParameterTransform(filter_, fixed).neutral)
         outcome = search_from(filter_, fixed, np.array(leaders), rounds)
-        return replace(
-            outcome, tried=first.tried, best=replace(outcome.best, agreeing=first.best.agreeing)
-        )
+        best = replace(outcome.best, agreeing=first.best.agreeing)
+        return replace(outcome, tried=first.tried, best=best, nested=_on_all_rows(first, filter_))
     transform, law = ParameterTransform(filter_, fixed), filter_.at["Errors"]
     count = transform.space.n_starts(filter_.nobs) * (1 + ("phi" in filter_.at))
+    if len(filter_.layout.states) > 1:  # starts cost more, and those grown from J - 1 do more
+        count = max(count // 8, 8)
     points = [transform.spread_out(fixed_design(count) if design is None else design)]
-    floor, simpler = -np.inf, transform.space.simpler()
-    if simpler is not None:
-        smaller = replace(filter_, dist=simpler[0])
+    floor = -np.inf
+    if (simpler := transform.space.simpler()) is not None:
+        smaller = replace(filter_, dist=simpler)
         shared = {name: value for name, value in fixed.items() if name not in filter_.dist.names}
-        nested = search(smaller, shared, None, rounds)
-        for params in (each.params for each in (nested.best, nested.runner_up) if each):
+        nested = nested or (smaller, search(smaller, shared, None, rounds))
+        for params in (each.params for each in (nested[1].best, nested[1].runner_up) if each):
             laws = transform.space.grown(
                 smaller.law(params), smaller.run(params).z[smaller.counted]
             )
             before, after = params[: law.start], params[smaller.at["Errors"].stop :]
             points.append(np.array([np.concatenate([before, each, after]) for each in laws]))
-        if len(shared) == len(fixed) and simpler[1]:
-            floor = nested.best.value
-    return search_from(filter_, fixed, np.vstack(points), rounds, floor, hurry=design is None)
+        floor = nested[1].floor if len(shared) == len(fixed) else floor
+    outcome = search_from(filter_, fixed, np.vstack(points), rounds, floor, hurry=design is None)
+    best = outcome.best
+    if best.value < floor - SAME_MAXIMUM:
+        best = replace(best, flaw=best.flaw or "a simpler law fits better")
+    is_sound = best.converged and not best.flaw
+    return replace(outcome, best=best, nested=nested, floor=best.value if is_sound else floor)
+
+
+def _on_all_rows(first: Outcome, filter_: Filter) -> tuple[Filter, Outcome] | None:
+    """The simpler laws' maxima on the first rows, as starts for Newton's method on all."""
+    if first.nested is None:
+        return None
+    smaller, outcome = replace(filter_, dist=first.nested[0].dist), first.nested[1]
+    return smaller, replace(outcome, nested=_on_all_rows(outcome, smaller))
 
 
 def search_from(
@@ -123,9 +146,9 @@ def search_from(
             rows = rows[~is_same]
 
     def review(ends: Ends, reach: Array) -> BoolArray:
-        """Once an admissible maximum is known, stop the starts that are slow or collapse."""
+        """Once an admissible value is known, stop the starts that are slow or collapse."""
         admissible = (m for m in maxima(ends, np.flatnonzero(ends.converged)) if not m.flaw)
-        bar = next((maximum.value for maximum in admissible), -np.inf)
+        bar = next((maximum.value for maximum in admissible), floor)
         stopped = reach < bar - _CLOSE_BEHIND
         ahead = np.flatnonzero(~stopped & (ends.values > bar + _CLOSE_BEHIND) & (bar > -np.inf))
         if len(ahead) and not transform.is_fixed[filter_.at["Errors"]].any():
@@ -150,7 +173,7 @@ def search_from(
         if sound and (sound[1:] or maximum.value < sound[0].value - 10 * _CLOSE_BEHIND):
             break
     if not sound and not flawed:
-        raise ValueError(
+        raise NoLikelihoodAtStarts(
             "the likelihood is not finite at any start; check any fixed or starting values, and "
             "look for absurd values in the data"
         )
@@ -177,13 +200,7 @@ def _judge(
             params, curvature = np.r_[params[: law.start], ordered, params[law.stop :]], None
     with np.errstate(all="ignore"):
         likelihood = Likelihood(filter_, params)
-        lyapunov, amplification = likelihood.lyapunov, np.exp(likelihood.log_amplification)
-    if not lyapunov < 0 and transform.gain(params) > 1e-3 / filter_.nobs:
-        flaw = f"the filter is not invertible (its Lyapunov exponent is {lyapunov:.3g})"
-    elif not transform.is_fixed[law].all():
-        flaw = flaw or transform.space.collapse(params[law], filter_.nobs)
-    if not flaw and amplification > MAX_AMPLIFICATION * np.sqrt(filter_.nobs):
-        flaw = f"the filter is erratic (one stretch magnifies an error {amplification:,.0f} times)"
+        flaw, lyapunov = admissibility.flaw(transform, likelihood) or flaw, likelihood.lyapunov
     return LocalMaximum(params, float(value), bool(converged), curvature, flaw, lyapunov)
 
 
@@ -191,19 +208,38 @@ def polish(
     filter_: Filter, fixed: Mapping[str, float], maximum: LocalMaximum, maxiter: int
 ) -> tuple[LocalMaximum, Likelihood]:
     """Newton's method with the analytic Hessian, in the parameters that are off the boundary."""
-    transform = ParameterTransform(filter_, fixed)
-    moving = ~transform.is_fixed & ~transform.at_boundary(maximum.params)
+    transform, start = ParameterTransform(filter_, fixed), maximum.params.copy()
+    held = transform.at_boundary(start)
+    if filter_.counts_first:
+        start[
+            [at for p in filter_.layout.parameters if p.is_rate and held[at := filter_.at[p.name]]]
+        ] = 0
+    if held[alpha := filter_.at["alpha"]] and (filter_.counts_first or not maximum.lyapunov < 0):
+        start[alpha] = _LEAST_GAIN / filter_.space.precision(filter_.law(start))
+    found, optimum = climb(transform, start, ~transform.is_fixed & ~held, min(maxiter, 30))
+    better = _judge(transform, found.params, optimum.value, optimum.converged, maximum.curvature)
+    if better.flaw and not maximum.flaw:  # the climb had stalled on its way to a spurious maximum
+        return replace(maximum, converged=False), Likelihood(filter_, maximum.params)
+    likelihood = found if better.params is found.params else Likelihood(filter_, better.params)
+    return replace(better, agreeing=maximum.agreeing), likelihood
+
+
+def climb(
+    transform: ParameterTransform, start: Array, moving: BoolArray, maxiter: int
+) -> tuple[Likelihood, Optimum]:
+    filter_ = transform.filter
     gains = (filter_.at[each.name] for each in filter_.layout.parameters if each.stays_positive)
     positive = [position for position in gains if moving[position]]
     seen: dict[bytes, Likelihood] = {}
 
     def at(x: Array) -> Likelihood:
         if x.tobytes() not in seen:
-            params = maximum.params.copy()
+            params = start.copy()
             params[moving] = x
-            filter_.check(params)
-            if (params[positive] < 0).any():
-                raise ValueError("the search keeps the gains positive")
+            if not np.array_equal(params, start):
+                filter_.check(params := transform.held(params))
+                if (params[positive] < 0).any():
+                    raise ValueError("the search keeps the gains positive")
             seen.clear()
             seen[x.tobytes()] = Likelihood(filter_, params)
         return seen[x.tobytes()]
@@ -213,16 +249,28 @@ def polish(
             likelihood = at(x)
         except ValueError:
             return -np.inf, x, np.diag(x)
-        hessian = likelihood.hessian[np.ix_(moving, moving)]
-        return likelihood.terms.sum(), likelihood.scores.sum(axis=0)[moving], hessian
+        basis = transform.directions(likelihood.params, moving)
+        used = basis.any(axis=1)
+        hessian = basis[used].T @ likelihood.hessian[np.ix_(used, used)] @ basis[used]
+        return likelihood.terms.sum(), likelihood.scores.sum(axis=0)[used] @ basis[used], hessian
+
+    def value(x: Array) -> float:
+        try:
+            return float(at(x).terms.sum())
+        except ValueError:
+            return -np.inf
 
     with np.errstate(all="ignore"):
         optimum = maximize(
-            derivatives, maximum.params[moving], maxiter=min(maxiter, 30), tolerance=1e-11
+            derivatives, start[moving], value=value, maxiter=maxiter, tolerance=1e-11
         )
-        found = at(optimum.x)
-    better = _judge(transform, found.params, optimum.value, optimum.converged, maximum.curvature)
-    if better.flaw and not maximum.flaw:  # the climb had stalled on its way to a spurious maximum
-        return replace(maximum, converged=False), Likelihood(filter_, maximum.params)
-    likelihood = found if better.params is found.params else Likelihood(filter_, better.params)
-    return replace(better, agreeing=maximum.agreeing), likelihood
+        return at(optimum.x), optimum
+
+
+def at_best_start(filter_: Filter, params: Array) -> Likelihood:
+    """The likelihood at the user's parameters, with the starting states that maximise it."""
+    if not filter_.estimated_states:
+        return Likelihood(filter_, params)
+    transform = ParameterTransform(filter_, {})
+    start = np.r_[params, transform.neutral[len(params) :]]
+    return climb(transform, start, np.arange(len(start)) >= len(params), 50)[0]

@@ -7,7 +7,7 @@ import numpy as np
 
 from statsx._checks import check_integer, check_size
 from statsx._ext import score_filter
-from statsx._typing import Array
+from statsx._typing import Array, BoolArray
 from statsx.forecast.forecasts import Forecast
 from statsx.formula import Scenario
 from statsx.location.filter import Filter, Path
@@ -34,19 +34,31 @@ def _draws(
     """
     layout, law, count = filter_.layout, filter_.law(params), len(filter_.layout.states)
     check_size("the simulation", *shape, 5 + 2 * (count + len(law)))
-    matrix = layout.matrix(filter_.inputs(params))
+    matrix = filter_.matrix(params)
     first = matrix[:, -1] if past is None else np.r_[past.states[-1], past.log_scale[-1]]
     z = filter_.dist.sample(law, shape, rng)
     scores, scales = filter_.dist.score(z, law), np.ones(shape)
     if layout.dynamic:
         inputs = matrix[-1, -2] * (z * scores - 1)[:, None]
         scales = np.exp(_recursion(matrix[-1:, count : count + 1], inputs, first[-1:])[:, 0])
-    steps = scales * scores
+    resets = _resets(filter_, params, z, past)
+    steps, jumps = scales * scores * ~resets, scales * z * resets
     if past is not None:
-        steps -= steps.mean(axis=1, keepdims=True)
+        steps -= (scales * scores).mean(axis=1, keepdims=True)
     inputs = matrix[:count, -4, None] + matrix[:count, -3, None] * steps[:, None]
+    inputs[:, 0] += jumps
     states = _recursion(matrix[:count, :count], inputs, first[:count])
     return filter_.origin(params) + layout.loadings @ states, scales, scales * z
+
+
+def _resets(filter_: Filter, params: Array, z: Array, past: Path | None) -> BoolArray:
+    """Where a run of large errors resets the level. A run may have begun in the `past`."""
+    if not (count := filter_.breaks):
+        return np.zeros(z.shape, bool)
+    before = np.r_[np.zeros(count), [] if past is None else past.z[filter_.observed]][1 - count :]
+    errors = np.vstack([np.tile(before[:, None], z.shape[1]), z])
+    signs = np.sign(errors) * (np.abs(errors) > filter_.large_error(params))
+    return np.abs(sum(signs[lag : lag + len(z)] for lag in range(count))) == count
 
 
 def _means(scenario: Scenario, beta: Array, locations: Array, errors: Array) -> Array:

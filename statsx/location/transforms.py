@@ -5,91 +5,94 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 
 from statsx._typing import Array, BoolArray
+from statsx.base.jacobian import with_jacobian
 from statsx.location.components.parameters import Parameter, Units
-from statsx.location.filter import Filter
+from statsx.location.filter import HIDDEN, Filter
 
-
-def robust_variance(values: Array) -> float:
-    """From the median absolute deviation or, if most values tie, the mean one."""
-    sizes = np.sort(np.abs(values - _quantile(np.sort(values), 0.5)))
-    spread = max(_quantile(sizes, 0.5) / 0.6745, np.minimum(sizes, _quantile(sizes, 0.98)).mean())
-    return float(spread or sizes.mean()) ** 2
-
-
-def _quantile(ordered: Array, share: float) -> float:
-    """np.quantile of sorted values, without its overhead, which daily refits would feel."""
-    below, part = divmod(share * (len(ordered) - 1), 1)
-    pair = ordered[int(below) : int(below) + 2]
-    return pair[0] + part * (pair[-1] - pair[0])
+GAIN = "the level's gain"
+"""Among fixed values, this one holds `alpha` in proportion to the law's variance."""
 
 
 class ParameterTransform:
     """Maps coordinates to parameters, along the last axis and also for complex numbers.
 
-    The regression's coordinates are made here; the law and each component bring their own.
+    The coordinates of the regression and of the starting states are made here; the law and each
+    component bring their own.
     """
 
     def __init__(self, filter_: Filter, fixed: Mapping[str, float]) -> None:
-        self.filter, count = filter_, len(filter_.exog_names)
-        self.is_fixed: BoolArray = np.array([name in fixed for name in filter_.names])
-        self._fixed_values = np.array([fixed.get(name, 0.0) for name in filter_.names])
-        self._regression, self._law = filter_.at["Regression"], filter_.at["Errors"]
-        # A regression in differences, which the level does not disturb, sets origin and units.
-        y, x = filter_.y[filter_.observed], filter_.x[filter_.observed]
-        changes, x_changes = np.diff(y), np.diff(x, axis=0)
-        self._beta, self._axes = np.zeros(count), np.eye(count)
-        if count:
-            root = np.linalg.qr(x_changes, mode="r") / np.sqrt(len(changes))
-            if np.diag(root).all():  # a dummy may be zero throughout the part that is searched
-                self._axes = scipy.linalg.solve_triangular(root, self._axes)
-            typical = np.clip(changes, *np.quantile(changes, [0.01, 0.99]))
-            self._beta = self._axes @ (self._axes.T @ (x_changes.T @ typical)) / len(changes)
-        self.variance = robust_variance(changes - x_changes @ self._beta) or robust_variance(y)
-        self.space = filter_.dist.search_space(self.variance)
-        self._mean_x = filter_.first_x + (mean_x := x.mean(axis=0))
-        centre = filter_.first_y + _quantile(np.sort(y - (x - mean_x) @ self._beta), 0.5)
-        drift = (y[-1] - x[-1] @ self._beta) / max(len(filter_.y) - 1, 1)
-        self.units = Units(np.sqrt(self.variance), drift, filter_.nobs, centre, np.nan)
-
-    @property
-    def first_distance(self) -> float:
-        """How far the first row lies from the next five, in standard deviations of a change."""
-        periods = np.flatnonzero(self.filter.observed)[:100]
-        values = self.filter.y[periods] - self.filter.x[periods] @ self._beta
-        slope = np.median(np.diff(values) / np.diff(periods))
-        steps = periods[1:6]
-        apart = np.median((values[1:6] - slope * steps) / np.sqrt(np.maximum(steps / 3, 1)))
-        return float(abs(apart) / self.units.change)
+        self.filter, self.space, self._pilot = filter_, filter_.space, filter_.pilot
+        self.fixed = np.array([fixed.get(name, np.nan) for name in filter_.names])
+        self.is_fixed: BoolArray = ~np.isnan(self.fixed)
+        self._held_gain = fixed.get(GAIN)
+        self.is_fixed[filter_.at["alpha"]] |= GAIN in fixed
+        self._regression, self._law, self._hidden = (
+            filter_.at[k] for k in ("Regression", "Errors", HIDDEN)
+        )
+        self.variance, change = self._pilot.variance, np.sqrt(self._pilot.variance)
+        centre = filter_.first_y + self._pilot.centre
+        self.units = Units(change, self._pilot.drift, filter_.nobs, centre, np.nan)
+        self._first = np.array(
+            [self._pilot.first_states.get(s, 0.0) for s in filter_.estimated_states]
+        )
+        self._joint = [
+            (c, [filter_.at[name] for name in c.joint]) for c in filter_.components if c.joint
+        ]
 
     def _each(self, params: Any) -> Iterator[tuple[Parameter, int, Units]]:
         """The components' parameters and positions, with the units that the others imply."""
-        mean = self.units.mean - params[..., self._regression] @ self._mean_x
-        units = self.units._replace(
-            mean=mean, precision=self.space.precision(params[..., self._law])
-        )
+        change, drift, nobs, centre, _ = self.units
+        mean = centre - params[..., self._regression] @ (self.filter.first_x + self._pilot.mean_x)
+        units = Units(change, drift, nobs, mean, self.space.precision(params[..., self._law]))
         return ((each, self.filter.at[each.name], units) for each in self.filter.layout.parameters)
 
-    def transform_params(self, free: Any) -> Any:
-        params, at = np.empty_like(free), self._regression
-        params[..., at] = self._beta + self.units.change * free[..., at] @ self._axes.T
-        params[..., self._law] = self.space.transform_params(free[..., self._law])
-        params[..., self.is_fixed] = self._fixed_values[self.is_fixed]
-        for parameter, position, units in self._each(params):
-            if not self.is_fixed[position]:
-                params[..., position] = parameter.transform(free[..., position], units)
+    def _together(self, params: Any, inverse: bool = False) -> Any:
+        for component, at in self._joint:
+            params = params.copy()
+            params[..., at] = (component.to_separate if inverse else component.from_separate)(
+                params[..., at]
+            )
         return params
 
+    def held(self, params: Any, fixed: Array | None = None) -> Any:
+        """With the fixed values, or with `fixed`, by row and with NaN for the others."""
+        if fixed is None and not self.is_fixed.any():
+            return params
+        fixed = self.fixed if fixed is None else fixed
+        params = np.where(np.isnan(fixed), params, fixed)
+        if self._held_gain is not None:
+            params[..., self.filter.at["alpha"]] = self._held_gain / self.space.precision(
+                params[..., self._law]
+            )
+        return params
+
+    def transform_params(self, free: Any, fixed: Array | None = None) -> Any:
+        """Coordinates without the starting states give parameters without them."""
+        if (given := free.shape[-1]) < len(self.fixed):
+            return self.transform_params(np.r_[free, 0 * self._first])[:given]
+        params, at, change = np.empty_like(free), self._regression, self.units.change
+        params[..., at] = self._pilot.beta + change * free[..., at] @ self._pilot.axes.T
+        params[..., self._law] = self.space.transform_params(free[..., self._law])
+        params[..., self._hidden] = self._first + change * free[..., self._hidden]
+        params = self.held(params, fixed)
+        for parameter, position, units in self._each(params):
+            params[..., position] = parameter.transform(free[..., position], units)
+        return self.held(self._together(params), fixed)
+
     def untransform_params(self, params: Array) -> Array:
-        free, at = np.empty_like(params), self._regression
+        if (given := params.shape[-1]) < len(self.fixed):
+            return self.untransform_params(np.r_[params, self._first])[:given]
+        free, at, change = np.empty_like(params), self._regression, self.units.change
         free[..., at] = (
-            (params[..., at] - self._beta) @ np.linalg.inv(self._axes).T / self.units.change
+            (params[..., at] - self._pilot.beta) @ np.linalg.inv(self._pilot.axes).T / change
         )
         free[..., self._law] = self.space.untransform_params(params[..., self._law])
+        free[..., self._hidden] = (params[..., self._hidden] - self._first) / change
+        separate = self._together(params, inverse=True)
         for parameter, position, units in self._each(params):
-            free[..., position] = parameter.untransform(params[..., position], units)
+            free[..., position] = parameter.untransform(separate[..., position], units)
         return free
 
     def gain(self, params: Array) -> Array:
@@ -98,39 +101,54 @@ class ParameterTransform:
 
     @cached_property
     def neutral(self) -> Array:
-        """Parameters to start from: the regression in differences, and moderate persistence."""
-        params = np.zeros(len(self.is_fixed))
-        params[self._regression], params[self._law] = (
-            self._beta,
-            self.filter.dist.start(self.variance),
-        )
+        """Parameters to start from: the pilot's, and moderate persistence."""
+        return self.held(self._together(self._separate_start()))
+
+    def _separate_start(self) -> Array:
+        params = np.zeros(len(self.fixed))
+        params[self._regression], params[self._hidden] = self._pilot.beta, self._first
+        params[self._law] = self.filter.dist.start(self.variance)
         for parameter, position, units in self._each(params):
             params[position] = parameter.in_units(parameter.typical, units)
-        return np.where(self.is_fixed, self._fixed_values, params)
+        return params
 
     def spread_out(self, design: Array) -> Array:
         """A start for each row of `design`, which holds points of the unit cube."""
-        starts = np.tile(self.neutral, (len(design), 1))
+        starts = np.tile(self._separate_start(), (len(design), 1))
         starts[:, self._law] = self.filter.dist.start_points(self.variance, design[:, 3:])
+        starts = self.held(starts)
         for parameter, position, units in self._each(starts):
             if parameter.spread is not None:
                 starts[:, position] = parameter.in_units(parameter.spread(design[:, :3]), units)
-        return starts
+        return self._together(starts)
 
     def at_boundary(self, params: Array) -> BoolArray:
-        held = np.zeros(len(params), bool)
+        held, separate = np.zeros(len(params), bool), self._together(params, inverse=True)
         held[self._law] = self.space.at_boundary(params[self._law])
         for parameter, position, units in self._each(params):
-            held[position] = parameter.at_boundary(params[position], units)
+            held[position] = parameter.at_boundary(separate[position], units)
         for parameter in self.filter.layout.parameters:
             if parameter.needs is not None:
                 held[self.filter.at[parameter.name]] |= held[self.filter.at[parameter.needs]]
+        for _, at in self._joint:
+            held[at] = held[at].any()
         return held & ~self.is_fixed
+
+    def directions(self, params: Array, moving: BoolArray) -> Array:
+        """How all parameters follow those that are `moving`: only a held gain does."""
+        if self._held_gain is None:
+            return np.eye(len(moving))[:, moving]
+        return with_jacobian(self.held, params)[1][:, moving]
 
     def first_curvature(self, params: Array) -> Array:
         """A guess at the inverse of minus the Hessian in the coordinates, for each row."""
-        information, gain = np.ones(params.shape), self.gain(params)
+        information, gain, nobs = np.ones(params.shape), self.gain(params), self.filter.nobs
         information[:, self._law] = self.space.information(params[:, self._law])
         for parameter, position, _ in self._each(params):
             information[:, position] = parameter.information_at(gain)
-        return np.eye(params.shape[1]) / (self.filter.nobs * information[:, None, :])
+        # The filter soon forgets its first level, remembers a slope longer, and a season longest.
+        memory = np.minimum(1 / np.clip(gain, 1e-3, 1), nobs)
+        for position, state in enumerate(self.filter.estimated_states, self._hidden.start):
+            known = {"level": memory, "slope": memory**2 * min(nobs, 30)}
+            information[:, position] = known.get(state, min(nobs, 200) / 2) / nobs
+        return np.eye(params.shape[1]) / (nobs * information[:, None, :])

@@ -42,6 +42,7 @@ class MinimumMMDResults(Results):
     """
 
     _kept = ("nobs", "criterion")
+    _paths_a_draw = 500  # they are the particles of a filter too
 
     @property
     def _estimator(self) -> MMDEstimator:

@@ -86,6 +86,24 @@ class Estimation:
             found = Maximum(spsolve(to_user, start), False, found.held & (found.params == 0))
         return self.estimator.maximize(equations, restrictions, found, maxiter)
 
+    def held_at(self, position: int, start: Array) -> tuple[float, Array]:
+        """The criterion's maximum from `start`, with one parameter held where it is there."""
+        equations, to_user, restrictions = self._conditioned
+        params, row = spsolve(to_user, start), to_user[[position]].toarray()
+        if not self.estimator.is_valid(equations, params):
+            return -np.inf, start
+        size = np.linalg.norm(row)
+        tied = Restrictions(
+            np.vstack([restrictions.matrix, row / size]),
+            np.r_[restrictions.values, start[position] / size],
+        )
+        found = self.estimator.newton(
+            equations, tied, Maximum(params, False, np.zeros(len(params), bool)), 50, 1e-9
+        )
+        return float(
+            self.estimator.criterion(equations, found.params).logs.sum()
+        ), to_user @ found.params
+
     def estimate(self, found: Maximum) -> Estimate:
         _, to_user, restrictions = self._conditioned
         params = to_user @ found.params

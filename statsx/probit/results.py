@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import special
 
 from statsx._checks import check_choice, check_integer
-from statsx._typing import Array, Labelled, Seed
+from statsx._typing import Array, IntArray, Labelled, Seed
 from statsx.base.results import LikelihoodResults
 from statsx.base.summary import Report
 from statsx.forecast.scores import score_binary
@@ -68,6 +68,13 @@ class DynamicProbitResults(LikelihoodResults):
     def simulation_error(self) -> float:
         """The standard error of a GHK log-likelihood; 0 where nothing is simulated."""
         return self.model._estimator.simulation_error(self._equations, self.estimate.params)
+
+    def _constrained(self, which: IntArray, starts: Array) -> tuple[Array, Array]:
+        if not self.model._estimator.is_likelihood:
+            raise ValueError("profile intervals need a true likelihood; use estimator='full'")
+        estimation = self.model._estimation(self.estimate.settings)
+        values, found = zip(*map(estimation.held_at, which, starts), strict=True)
+        return np.array(values), np.array(found)
 
     # ---- The paper's matrices
 

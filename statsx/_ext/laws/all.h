@@ -7,5 +7,6 @@
  *                  to `gradient`, and returns that in z added to of_z.
  */
 #include "mixture.h"
+#include "skewt.h"
 #include "student.h"
-#define EACH_LAW(X) X(mixture) X(student)
+#define EACH_LAW(X) X(mixture) X(student) X(skewt)

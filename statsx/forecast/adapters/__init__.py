@@ -25,6 +25,8 @@ def forecaster_for(given: Any, options: Mapping[str, Any]) -> Forecaster:
     """The forecaster of a model, or of some results and the model behind them."""
     check_keys("one of backtest()'s forecast_options", options, ["n_paths"])
     n_paths = check_integer("n_paths", options["n_paths"], 2) if options else None
+    if hasattr(given, "make_forecaster"):
+        return given.make_forecaster(n_paths)
     model, results = (given.model, given) if hasattr(given, "model") else (given, None)
     bases = {f"{cls.__module__.partition('.')[0]}.{cls.__name__}" for cls in type(model).__mro__}
     for base, forecaster in _FORECASTERS.items():

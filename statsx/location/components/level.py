@@ -14,6 +14,7 @@ _ALPHA = Gain("alpha", 0.5, lambda cube: 0.03 + 1.2 * cube[:, 0] ** 1.5, informa
 class RandomWalk(Component):
     initial: float | None = None
     drift: bool = False
+    counts_first: bool = False
     title = "Level"
 
     @property
@@ -23,6 +24,10 @@ class RandomWalk(Component):
     @property
     def parameters(self) -> list[Parameter]:
         return [Drift("drift"), _ALPHA] if self.drift else [_ALPHA]
+
+    @property
+    def unknown_starts(self) -> list[str]:
+        return ["level"] * (self.initial is None)
 
     def transition(self, values: Mapping[str, Any], origin: Any) -> Entries:
         return {

@@ -47,7 +47,7 @@ class Parameter(ABC):
     spread: Callable[[Array], Array] | None = None
     information: float = 1.0
     needs: str | None = None
-    stays_positive = False
+    stays_positive = is_rate = False
 
     def in_units(self, value: Any, units: Units) -> Any:
         return value
@@ -94,7 +94,9 @@ class Drift(Mean):
 
 
 class Rate(Parameter):
-    """A non-negative number without units."""
+    """A non-negative coefficient of a score, without units. At zero its states stand still."""
+
+    is_rate = True
 
     def _per(self, units: Units) -> Any:
         return 1.0
@@ -137,3 +139,16 @@ class Persistence(Parameter):
     def check(self, value: float) -> None:
         if abs(value) > 1:
             raise ValueError(f"{self.name} must lie within [-1, 1], not {value:g}")
+
+
+class Damping(Persistence):
+    """The search keeps it above 0.3: below, a first slope would only serve to fit the first row."""
+
+    def transform(self, free: Any, units: Units) -> Any:
+        return 0.65 + 0.35 * super().transform(free, units)
+
+    def untransform(self, value: Array, units: Units) -> Array:
+        return super().untransform((value - 0.65) / 0.35, units)
+
+    def at_boundary(self, value: float, units: Units) -> bool:
+        return super().at_boundary((value - 0.65) / 0.35, units)

@@ -2,6 +2,7 @@
 
 from statsx.location.distributions.base import Distribution
 from statsx.location.distributions.mixture import NormalMixture
+from statsx.location.distributions.skewt import SkewT
 from statsx.location.distributions.student import StudentT
 
-__all__ = ["Distribution", "NormalMixture", "StudentT"]
+__all__ = ["Distribution", "NormalMixture", "SkewT", "StudentT"]

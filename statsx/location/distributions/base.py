@@ -55,7 +55,7 @@ class Distribution(Contract):
             ("names", "logpdf", "score"),
         ),
         **dict.fromkeys(["check_params", "search_space"], ("names", "bounds")),
-        **dict.fromkeys(["predictive_law", "normal_scores"], ("logpdf", "cdf")),
+        **dict.fromkeys(["predictive_law", "normal_scores", "error_variance"], ("logpdf", "cdf")),
         "start_points": ("names", "bounds", "start"),
     }
 
@@ -125,6 +125,16 @@ class Distribution(Contract):
         """The normal quantile of `cdf`, which here is limited by the rounding of `cdf` near 1."""
         return special.ndtri(np.clip(self.cdf(z, params), 1e-300, 1 - 1e-16))
 
+    def error_variance(self, params: Array) -> float:
+        """That of an error; by default, by quadrature."""
+        unit = np.abs(self.sample(params, 100, np.random.default_rng(0))).mean()
+
+        def moment(u: float) -> float:
+            return u * u * np.exp(self.logpdf(np.array([u * unit]), params)[0])
+
+        sides = (-np.inf, 0), (0, np.inf)
+        return unit**3 * sum(integrate.quad(moment, *side)[0] for side in sides)
+
     def predictive_law(self, params: Array, locations: Array, scales: Array) -> Law:
         """The law of ``location + scale * error``, mixed over the pairs given."""
         return _Mixed(self, params, locations, scales)
@@ -136,13 +146,7 @@ class _Mixed(ScaledMixture):
 
     @cached_property
     def _unit_variance(self) -> float:  # type: ignore[override]
-        unit = np.abs(self._dist.sample(self._params, 100, np.random.default_rng(0))).mean()
-
-        def moment(u: float) -> float:
-            return u * u * np.exp(self._dist.logpdf(np.array([u * unit]), self._params)[0])
-
-        sides = (-np.inf, 0), (0, np.inf)
-        return unit**3 * sum(integrate.quad(moment, *side)[0] for side in sides)
+        return self._dist.error_variance(self._params)
 
     def _cdf(self, z: Array) -> Array:
         return self._dist.cdf(z, self._params)

@@ -75,3 +75,30 @@ class LawDerivatives:
             return np.array([dist.logpdf(*moved), dist.score(*moved)])
 
         return steps, at
+
+
+class ComplexStep(LawDerivatives):
+    """For a law whose `logpdf` and `score` take complex numbers: exact first derivatives."""
+
+    def _slopes(self, z: Array, params: Array) -> Array:
+        def at(move: Array) -> Any:
+            return [f(z + move[0], params + move[1:]) for f in (self.dist.logpdf, self.dist.score)]
+
+        return (
+            np.stack([np.imag(at(move)) for move in 1e-100j * np.eye(1 + len(params))], -1) * 1e100
+        )
+
+    @cached_property
+    def slope(self) -> Array:
+        return self.dist.score(self.z + 1e-100j, self.params).imag * 1e100
+
+    @cached_property
+    def _first(self) -> Array:
+        return self._slopes(self.z, self.params)
+
+    def curvature(self, a: Array, c: Array) -> Curvature:
+        steps, rows = self._differences(1e-5)[0], []
+        for step, move in zip(steps, np.diag(steps), strict=True):
+            up, down = (self._slopes(self.z + m[0], self.params + m[1:]) for m in (move, -move))
+            rows.append(np.einsum("wt,wtj->tj", [a, c], up - down) / (2 * step))
+        return Curvature(rows[0][:, 0], rows[0][:, 1:], np.sum(rows, axis=1)[1:, 1:])

@@ -106,19 +106,44 @@ class MixtureSpace(SearchSpace):
         text = f"Weak identification: the error of {names} exceeds the weight itself.{self.advice}"
         return text if names else ""
 
-    def simpler(self) -> tuple[Any, bool] | None:
+    def limits(self) -> list[dict[str, float]]:
+        """Centred components: one that holds a few outliers must then be wide enough for them."""
+        return [{f"mean.{j}": 0.0 for j in range(1, self.dist.J)}]
+
+    def simpler(self) -> Any:
         if self.dist.J == 1 or self.dist.compiled is None:
             return None
-        geometric = self.dist.geometric and self.dist.J > 2
         smaller = copy.copy(self.dist)  # of the same class, whatever its constructor takes
-        vars(smaller).update(J=self.dist.J - 1, geometric=geometric)
-        return smaller, not geometric
+        vars(smaller).update(J=self.dist.J - 1, geometric=self.dist.geometric and self.dist.J > 2)
+        return smaller
 
     def grown(self, params: Array, errors: Array) -> Array:
         """The first start has the very same law."""
-        smaller: Any = self.simpler()
-        mixtures = np.array(list(_splits(errors, *smaller[0].unpack(params))))
+        mixtures = np.array(list(_splits(errors, *self.simpler().unpack(params))))
         return self.dist.pack(*mixtures.transpose(1, 0, 2))
+
+    def embed(self, params: Any) -> Any:
+        """The last component as two equal halves. A geometric sequence has no room for that,
+        unless its ratio is one, so it gets a first component without weight."""
+        means, variances, weights = self.simpler().unpack(params)
+        if not self.dist.geometric:
+            variances = np.concatenate([variances, variances[..., -1:]], -1)
+        elif self.dist.J == 2:
+            variances = np.concatenate([variances, 1 + 0 * variances], -1)
+        else:
+            nothing = 0 * means[..., :1]
+            parts = [nothing, means[..., :-1], self.simpler().split(params)[1], nothing + 1e-14]
+            return np.concatenate([*parts, weights[..., :-1]], -1)
+        return np.concatenate([means, variances, weights[..., :-1], weights[..., -1:] / 2], -1)
+
+    def unidentified(self, simpler: Any) -> BoolArray:
+        first = np.arange(1, self.dist.J)
+        if self.dist.geometric:
+            absent = first <= self.dist.J - simpler.J + (simpler.J == 1)
+            return np.r_[absent, False, simpler.J == 1, absent]
+        return np.r_[
+            (first > 0) & (simpler.J == 1), np.zeros(self.dist.J, bool), first >= simpler.J
+        ]
 
 
 def _chain_rule(variance: float, free: Array) -> tuple[Array, Callable[[Array], Array]]:

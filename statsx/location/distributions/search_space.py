@@ -80,9 +80,21 @@ class SearchSpace:
         """A sentence if the estimates' `variances` show that the data say little."""
         return ""
 
-    def simpler(self) -> tuple[Any, bool] | None:
-        """A law to fit first, and whether it is a special case. `grown` takes its estimates."""
+    def limits(self) -> list[dict[str, float]]:
+        """Values at which the law is a simpler one, to fall back on in turn."""
+        return []
+
+    def simpler(self) -> Any:
+        """A law to fit first and to fall back on, or None. `grown` and `embed` start from it."""
         return None
+
+    def embed(self, params: Any) -> Any:
+        """The parameters at which this law is the `simpler` one."""
+        raise NotImplementedError
+
+    def unidentified(self, simpler: Any) -> BoolArray:
+        """The parameters that mean nothing where this law is that `simpler` one."""
+        raise NotImplementedError
 
     def grown(self, params: Array, errors: Array) -> Array:
         """Rows of starts, from the `simpler` law's parameters and errors."""

@@ -15,7 +15,7 @@ from statsx.location.distributions.derivatives import Curvature, LawDerivatives
 from statsx.location.distributions.search_space import FLOOR, SearchSpace
 
 # Beyond this the law is normal for any sample, and the likelihood is flat.
-_MAX_DF = 1000.0
+MAX_DF = 1000.0
 
 
 @dataclass(frozen=True)
@@ -69,13 +69,13 @@ class StudentT(Distribution):
         return _Derivatives(self, z, params)
 
     def search_space(self, variance: float) -> SearchSpace:
-        return _Space(self, variance)
+        return StudentSpace(self, variance)
 
     def start_points(self, variance: float, design: Array) -> Array:
         return np.column_stack([variance * 0.15 ** design[:, 0], 2 * 6 ** design[:, 1]])
 
     def implied_params(self, alpha: Any, params: Any) -> dict[str, Any]:
-        return {"gain": alpha * _Space(self, 1.0).precision(params)}
+        return {"gain": alpha * StudentSpace(self, 1.0).precision(params)}
 
 
 def _kernel_row(params: Any) -> Any:
@@ -88,16 +88,16 @@ def _shape(params: Array) -> tuple[float, float, float]:
     return np.sqrt(params[0]), 100 * np.sqrt(params[0] * params[1]), 0.0
 
 
-class _Space(SearchSpace):
+class StudentSpace(SearchSpace):
     # The square makes the normal limit an ordinary maximum, which a search reaches in a few steps.
     def transform_params(self, free: Any) -> Any:
         sigma2 = self.variance * (FLOOR + np.exp(free[..., 0]))
-        return np.stack([sigma2, 1 / (1 / _MAX_DF + free[..., 1] ** 2)], axis=-1)
+        return np.stack([sigma2, 1 / (1 / MAX_DF + free[..., 1] ** 2)], axis=-1)
 
     def untransform_params(self, params: Array) -> Array:
-        sigma2, df = params.T
+        sigma2, df = np.moveaxis(params, -1, 0)
         excess = np.maximum(sigma2 / self.variance - FLOOR, FLOOR / 100)
-        return np.stack([np.log(excess), np.sqrt(np.maximum(1 / df - 1 / _MAX_DF, 1e-6))], axis=-1)
+        return np.stack([np.log(excess), np.sqrt(np.maximum(1 / df - 1 / MAX_DF, 1e-6))], axis=-1)
 
     def precision(self, params: Any) -> Any:
         return (params[..., 1] + 1) / (params[..., 0] * params[..., 1])
@@ -109,7 +109,11 @@ class _Space(SearchSpace):
         return 8
 
     def at_boundary(self, params: Array) -> BoolArray:
-        return np.array([params[0] < 10 * FLOOR * self.variance, params[1] > 0.9 * _MAX_DF])
+        return np.array([params[0] < 10 * FLOOR * self.variance, params[1] > 0.9 * MAX_DF])
+
+    def limits(self) -> list[dict[str, float]]:
+        """A free df can fall so low that the starting states fit a few rows exactly."""
+        return [{"df": 4.0}, {"df": MAX_DF}]
 
     def collapse(self, params: Array, nobs: int) -> str:
         return "the scale has collapsed onto repeated values" * bool(

@@ -66,7 +66,7 @@ class Estimator(ABC):
     ) -> Maximum:
         """From the two-step estimates. A correlation that runs to its limit is held there."""
         while True:
-            found = self._newton(equations, restrictions, start, maxiter, 1e-12)
+            found = self.newton(equations, restrictions, start, maxiter, 1e-12)
             params, is_rho = found.params, np.arange(equations.n_params) >= equations.n_coefs
             reached = is_rho & (np.abs(params) > 0.999) & ~found.held
             if found.converged or not reached.any():
@@ -74,7 +74,7 @@ class Estimator(ABC):
             params = np.where(reached, np.sign(params) * MAX_RHO, params)
             start = Maximum(params, False, found.held | reached)
 
-    def _newton(
+    def newton(
         self, equations: Equations, tied: Restrictions, start: Maximum, maxiter: int, tol: float
     ) -> Maximum:
         last: dict[bytes, Terms] = {}

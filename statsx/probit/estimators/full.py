@@ -64,7 +64,7 @@ class Full(Estimator):
         )
         ends = multistart_bfgs(objective, np.zeros((1, len(first))), first[None], maxiter, 1e-11)
         near = Maximum(origin + basis @ ends.free[0], False, held)
-        return self._newton(equations, restrictions, near, min(maxiter, 5), 1e-8)
+        return self.newton(equations, restrictions, near, min(maxiter, 5), 1e-8)
 
     def check_correlations(self, least: float) -> Iterator[Problem]:
         if least < 1e-3:

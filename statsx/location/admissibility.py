@@ -1,0 +1,48 @@
+"""Which maxima of the likelihood describe a filter, and which only a few points of the sample."""
+
+import numpy as np
+
+from statsx.location.likelihood import Likelihood
+from statsx.location.transforms import ParameterTransform
+
+MAX_AMPLIFICATION = 3.0
+"""In units of sqrt(nobs). Past it, one stretch of periods outweighs all others in the score. The
+likelihood then has many narrow maxima, and rounding decides which of them a climb finds."""
+
+_DRAWS = 400  # from the fitted law
+
+
+def flaw(transform: ParameterTransform, likelihood: Likelihood) -> str:
+    """Why these parameters are not admissible; empty if they are."""
+    filter_, lyapunov = likelihood.filter, likelihood.lyapunov
+    # A state that all but stands still has an exponent of zero, give or take its rounding.
+    if len(filter_.layout.states) > 1:
+        stands_still = lyapunov < 1e-3 / filter_.nobs
+    else:
+        stands_still = bool(transform.gain(likelihood.params) <= 1e-3 / filter_.nobs)
+    if not (lyapunov < 0 or stands_still):
+        return f"the filter is not invertible (its Lyapunov exponent is {lyapunov:.3g})"
+    is_fixed = filter_.law(transform.is_fixed).all()
+    if not is_fixed and (why := filter_.space.collapse(likelihood.law, filter_.nobs)):
+        return why
+    amplification = np.exp(likelihood.log_amplification)
+    if amplification > MAX_AMPLIFICATION * np.sqrt(filter_.nobs):
+        return f"the filter is erratic (one stretch magnifies an error {amplification:,.0f} times)"
+    return "" if is_fixed else _explosion(likelihood)
+
+
+def _explosion(likelihood: Likelihood) -> str:
+    """The sample's path may avoid the errors at which the law and the score are wild."""
+    filter_, law, matrix = likelihood.filter, likelihood.law, likelihood.matrix
+    z = filter_.dist.sample(law, _DRAWS, np.random.default_rng(0))
+    scores, seen = filter_.dist.score(z, law), np.abs(likelihood.z[filter_.counted])
+    if np.partition(np.abs(z), -_DRAWS // 20)[-_DRAWS // 20] > 3 * seen.max():
+        return "the law's 95% range is far wider than any error in the sample"
+    gain = filter_.layout.loadings @ matrix[: len(filter_.layout.states), -3]
+    if gain**2 * np.mean(scores**2) > 2.5**2 * np.mean(seen**2):
+        return "the forecasts explode, since a typical step of the level far exceeds an error"
+    if filter_.layout.dynamic:
+        memory = min(1 / max(1 - matrix[-1, -5] ** 2, 1e-9), 20)
+        if matrix[-1, -2] ** 2 * np.mean((z * scores - 1) ** 2) * memory > 1.5**2:
+            return "the forecasts explode, since the scale moves too fast"
+    return ""

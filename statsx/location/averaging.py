@@ -1,0 +1,188 @@
+"""The outcome of `ScoreDrivenLocation.select`: a table, the best fit, and averaged forecasts."""
+
+import re
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from statsx._checks import check_flag
+from statsx._typing import Labelled, Seed
+from statsx.forecast.accuracy import DieboldMariano, backtest_and_test
+from statsx.forecast.backtesting import backtest
+from statsx.forecast.forecasters import Fit, OwnForecaster
+from statsx.forecast.forecasts import Forecast
+from statsx.forecast.laws import Law
+from statsx.forecast.mixing import ExpLaw, mix
+from statsx.forecast.record import Backtest
+from statsx.formula import Sample, Scenario, future
+from statsx.formula.sample import with_log_response
+from statsx.location import candidates
+from statsx.location.candidates import Candidate
+from statsx.location.distributions import NormalMixture
+
+_SEASONS = {
+    "1 month": 12, "1 quarter": 4, "1 day": 7, "1 weekday": 5, "1 week": [(365.25 / 7, 8)],
+    "h": 24, "1 hour": 24, "1 half-month": 24,
+}  # fmt: skip
+_SPIKY = NormalMixture(2, geometric=True)
+
+
+def select(model: Any, seasonal: Any, logs: bool | None) -> "ModelAverage":
+    """From a model with the sample and nothing else."""
+    sample: Sample = model.sample
+    if any(sample.design.lagged_responses):
+        raise ValueError("select() takes no lags of the response; its components stand for them")
+    if seasonal is None:
+        seasonal = _SEASONS.get(str(sample.timeline.frequency))
+    if logs is None:
+        logs = not re.search(r"\blog(10|2|1p)?\(", sample.endog_names[0])
+    whole = model.clone(
+        sample, dist=_SPIKY, drift=True, slope="damped", breaks=candidates.RUN_OF_A_BREAK,
+        seasonal=None if np.isscalar(seasonal) and seasonal == 1 else seasonal,
+    )  # fmt: skip
+    return ModelAverage(whole, check_flag("logs", logs))
+
+
+class ModelAverage:
+    """The outcome of `ScoreDrivenLocation.select`: candidates, and the average of their forecasts.
+
+    Examples
+    --------
+    >>> import statsx as sx
+    >>> from statsmodels.datasets import co2
+    >>> monthly = co2.load().data["co2"].resample("MS").mean()["1990":]
+    >>> average = sx.ScoreDrivenLocation.select(monthly)
+    >>> bool(average.table["seasonal"].iloc[0]), average.forecast(2).round().tolist()
+    (True, [372.0, 373.0])
+    """
+
+    def __init__(self, model: Any, logs: bool, found: list[Candidate] | None = None) -> None:
+        self.model, self._logs, self._filter = model, logs, model._filter
+        if found is None:
+            model.sample.check_rank()
+            found = candidates.fit(self._filter, model.endog_names, logs)
+        self._candidates = sorted(found, key=lambda each: each.aicc)
+        self._weights = candidates.weights(self._candidates)
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """The candidates by AICc, with their likelihoods in the response's units, and weights."""
+        columns = ("trend", "seasonal", "robust", "logs", "llf", "aicc")
+        rows = {each.name: [getattr(each, c) for c in columns] for each in self._candidates}
+        table = pd.DataFrame.from_dict(rows, orient="index", columns=columns)
+        return table.assign(weight=self._weights).rename_axis("candidate")
+
+    @cached_property
+    def best(self) -> Any:
+        """The first candidate of `table`, fitted again by plain maximum likelihood.
+
+        If it is in logs, so are its forecasts, until `Forecast.in_original_units`.
+        """
+        best, sample = self._candidates[0], self.model.sample
+        model = self.model.clone(
+            with_log_response(sample) if best.logs else sample,
+            dist=_SPIKY if best.robust else NormalMixture(1),
+            drift=best.trend == "drift",
+            slope=best.trend == "damped" and "damped",
+            initial="estimate",
+            **({} if best.seasonal else {"seasonal": None}),
+        )
+        fixed = {"slope.phi": candidates.DAMPING} | candidates.SPIKES
+        return model.fit(fixed={k: v for k, v in fixed.items() if k in model.param_names})
+
+    def __repr__(self) -> str:
+        return str(self.table[["llf", "aicc", "weight"]].round(3))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restore, (self.model, self._logs, [vars(each) for each in self._candidates])
+
+    def get_forecast(
+        self,
+        steps: int = 1,
+        exog: Any = None,
+        *,
+        index: Any = None,
+        n_paths: int | None = None,
+        rng: Seed = 0,
+        parameter_uncertainty: bool = True,
+    ) -> Forecast:
+        """The weighted mixture of the candidates' predictive laws, in the response's units.
+
+        Parameters
+        ----------
+        steps, exog, index
+            As in `ScoreDrivenLocationResults.get_forecast`.
+        n_paths, rng
+            Ignored: the laws are in closed form.
+        parameter_uncertainty : bool
+            Allow for the error in each candidate's estimates.
+
+        Returns
+        -------
+        Forecast
+        """
+        scenario = future.forecasting(self.model.sample, steps, exog)
+        if scenario.blocked.any():
+            raise ValueError("a lag in the formula falls on a gap or a missing value")
+        forecast = self._mixed(scenario, check_flag("parameter_uncertainty", parameter_uncertainty))
+        return forecast if index is None else forecast.relabelled(index)
+
+    def forecast(self, steps: int = 1, exog: Any = None, **options: Any) -> Labelled:
+        """The predictive means of `get_forecast`, which takes the same arguments."""
+        return self.get_forecast(steps, exog, **options).predicted_mean
+
+    def _mixed(self, scenario: Scenario, uncertain: bool) -> Forecast:
+        ahead = scenario.timeline.periods - self.model.sample.timeline.periods[-1]
+        groups, shares = list[list[Law]](), []
+        for logs, filter_ in enumerate((self._filter, candidates.in_logs(self._filter))):
+            own = [i for i in np.flatnonzero(self._weights) if self._candidates[i].logs == logs]
+            if own and filter_ is not None:
+                each = [
+                    candidates.predictive_laws(
+                        filter_, self._candidates[i], ahead, scenario.exog, uncertain
+                    )
+                    for i in own
+                ]
+                laws = [mix(step, self._weights[own]) for step in zip(*each, strict=True)]
+                groups.append([ExpLaw(law) for law in laws] if logs else laws)
+                shares.append(self._weights[own].sum())
+        return Forecast(scenario, [mix(step, shares) for step in zip(*groups, strict=True)])
+
+    def _forecast(self, scenario: Scenario, rng: Any, n_paths: Any) -> Forecast:
+        return self._mixed(scenario, True)
+
+    def _on(self, sample: Sample, refit: bool) -> "ModelAverage":
+        """On a sample that begins as this one does, with the same estimates unless `refit`."""
+        kept = [c for c in self._candidates if not c.logs or sample.endog.min() > 0]
+        return ModelAverage(self.model.clone(sample), self._logs, None if refit else kept)
+
+    def make_forecaster(self, n_paths: int | None) -> OwnForecaster:
+        """What `statsx.backtest` runs: the whole selection, on each window."""
+        return _AverageForecaster(self)
+
+    def backtest(self, start: Any, **options: Any) -> Backtest:
+        """Out-of-sample forecasts from `start` on; the options are those of `statsx.backtest`."""
+        return backtest(self, start, **options)
+
+    def diebold_mariano(self, other: Any, start: Any, **options: Any) -> DieboldMariano:
+        """Backtest this average and `other` from `start`, and test for equal accuracy."""
+        return backtest_and_test(self, other, start, options)
+
+
+def _restore(model: Any, logs: bool, fields: list[dict[str, Any]]) -> ModelAverage:
+    """Pickles name this function, so it can never move."""
+    return ModelAverage(model, logs, [Candidate(**each) for each in fields])
+
+
+class _AverageForecaster(OwnForecaster):
+    starts_warm = False
+
+    def __init__(self, average: ModelAverage) -> None:
+        super().__init__(average.model, None, None)
+        self.name, self._average = "ModelAverage", average
+
+    def fit(self, first: int | None, last: int, start: Fit | None) -> Fit:
+        average = self._average._on(self._average.model.sample.between(first, last), refit=True)
+        return Fit(first, last, average.table["weight"].to_dict(), True, (), average)
