@@ -37,7 +37,7 @@ def test_every_fit_answers(dist, number):
 @pytest.mark.parametrize("J", [2, 3])
 @pytest.mark.parametrize("geometric", [False, True])
 def test_a_limit_is_the_simpler_fit_under_the_same_labels(J, geometric):
-    y, dist = np.arange(40) + np.random.default_rng(1).uniform(size=40), sx.NormalMixture(J, geometric)
+    y, dist = m3(209), sx.NormalMixture(J, geometric)
     res, simple = Location(pd.Series(y), dist=dist).fit(), Location(y, dist=NORMAL).fit()
     assert list(res.params.index) == ["alpha", *dist.names]
     assert_allclose([res.llf, *res.forecast(2)], [simple.llf, *simple.forecast(2)], rtol=1e-8)
