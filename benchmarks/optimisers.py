@@ -13,7 +13,7 @@ from statsx.base.optimize import newton, trust_region
 from statsx.base.optimize.multistart_bfgs import multistart_bfgs
 from statsx.location.likelihood import BatchObjective
 from statsx.location.search import fixed_design
-from statsx.probit.estimators.terms import margin
+from statsx.probit.terms import margin
 
 
 def multistart():

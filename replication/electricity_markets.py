@@ -20,7 +20,9 @@ DAYS, REFIT_EVERY = 728, 28
 def contest(prices: pd.Series, jobs: int) -> dict[str, float]:
     y = 10 * np.arcsinh(prices)
     y = (y - y.iloc[:-DAYS].mean()).reset_index(drop=True)
-    weekdays = pd.get_dummies(prices.index.day_of_week, drop_first=True, dtype=float).add_prefix("day")
+    weekdays = pd.get_dummies(prices.index.day_of_week, drop_first=True, dtype=float).add_prefix(
+        "day"
+    )
     week = weekdays.shape[1] + 1
     # Holidays shift the week of trading days, so there it cannot be a seasonal.
     season = {"seasonal": 7} if week == 7 else {"exog": weekdays}
@@ -29,7 +31,14 @@ def contest(prices: pd.Series, jobs: int) -> dict[str, float]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         runs = [
-            sx.backtest(model, -DAYS, window="expanding", refit_every=REFIT_EVERY, n_jobs=jobs, search_every=DAYS)
+            sx.backtest(
+                model,
+                -DAYS,
+                window="expanding",
+                refit_every=REFIT_EVERY,
+                n_jobs=jobs,
+                search_every=DAYS,
+            )
             for model in (ours, rival)
         ]
     test = sx.diebold_mariano(*runs)
@@ -47,7 +56,10 @@ def main() -> None:
     parser.add_argument("western_hub", help="a CSV file with date and price")
     parser.add_argument("markets", help="a CSV file with market, date and price")
     arguments = parser.parse_args()
-    hub, others = (pd.read_csv(path, parse_dates=["date"], index_col="date") for path in (arguments.western_hub, arguments.markets))
+    hub, others = (
+        pd.read_csv(path, parse_dates=["date"], index_col="date")
+        for path in (arguments.western_hub, arguments.markets)
+    )
     series = {"PJM West": hub["price"].sort_index()["2007-06-01":"2021-04-30"]}
     series["PJM West"] = series["PJM West"][series["PJM West"].index.day_of_week < 5]
     series |= {name: rows["price"].sort_index() for name, rows in others.groupby("market")}

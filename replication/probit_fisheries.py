@@ -2,10 +2,8 @@
 
 The file has a row for each area and year, and a column for each species. A species counts as
 present when its catch is at least its lower tercile. Cod, whiting and sprat are the outcomes,
-and six other species, a year earlier, are the regressors.
+and six other species, a year earlier, are the regressors. So few rows need Jeffreys' penalty.
 """
-
-import argparse
 
 import pandas as pd
 
@@ -31,20 +29,6 @@ PAPER = [
 ]
 
 
-def fit(data: pd.DataFrame, arguments: argparse.Namespace) -> sx.DynamicProbitResults:
-    """The paper's model, less any regressor that predicts its outcome perfectly in this file."""
-    terms = {outcome: list(TERMS) for outcome in OUTCOMES.values()}
-    while True:
-        formulas = [f"{outcome} ~ {' + '.join(own)}" for outcome, own in terms.items()]
-        try:
-            return sx.DynamicProbit.from_formula(
-                formulas, data, groups=arguments.area, time=arguments.year
-            ).fit()
-        except sx.SeparationError as error:
-            print(f"Separation: {error.regressors[-1]} is left out for {error.outcome}.")
-            terms[error.outcome].remove(error.regressors[-1])
-
-
 def main() -> None:
     parser = options(__doc__, reps=1000)
     parser.add_argument("path", help="a CSV file")
@@ -55,7 +39,13 @@ def main() -> None:
     catches = pd.read_csv(arguments.path, index_col=[arguments.area, arguments.year])[list(species)]
     present = (1.0 * ((catches >= catches.quantile(1 / 3)) & (catches > 0))).where(catches.notna())
 
-    res = fit(present.rename(columns=species), arguments)
+    res = sx.DynamicProbit.from_formula(
+        f"{' + '.join(OUTCOMES.values())} ~ {' + '.join(TERMS)}",
+        present.rename(columns=species),
+        groups=arguments.area,
+        time=arguments.year,
+        penalty="jeffreys",
+    ).fit()
     boot = res.bootstrap(arguments.reps, rng=arguments.seed, n_jobs=arguments.jobs)
     labels = [
         f"{outcome}:{term}" for outcome in OUTCOMES.values() for term in ["Intercept", *TERMS]

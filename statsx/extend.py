@@ -8,7 +8,7 @@ from statsx.location.distributions.search_space import SearchSpace
 from statsx.mmd.criterion.features import Features, PilotScores
 from statsx.mmd.prediction.filters import Filtered, Outlook, ProcessFilter
 from statsx.probit.estimators import Estimator, Pairwise
-from statsx.probit.estimators.terms import Terms
+from statsx.probit.terms import Terms
 
 __all__ = [
     "CONSTANT", "FIRST", "RESPONSE", "SCORE", "Component", "Drift", "Estimator", "Features",

@@ -47,7 +47,9 @@ def test_location(law, level, scale, formula):
     model, params = location_model(formula, FRAME, law, LEVELS[level], scale)
     y = model.simulate(params, rng=1).reindex(FRAME.index).fillna(FRAME["y"])
     res = location_model(formula, FRAME.assign(y=y), law, LEVELS[level], scale)[0].filter(params)
-    drawn = model.dist.sample(np.array(LAWS[law][1]), (len(model.endog), 1), np.random.default_rng(1))
+    drawn = model.dist.sample(
+        np.array(LAWS[law][1]), (len(model.endog), 1), np.random.default_rng(1)
+    )
     # The filter takes the first error to be zero, and then forgets that.
     assert_allclose((res.resid / res.conditional_scale)[-100:], drawn[-100:, 0], atol=1e-8)
 

@@ -1,4 +1,4 @@
-"""The parametric bootstrap: simulate from the fit, and fit again."""
+"""The bootstrap: draw other samples, and fit again."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -19,7 +19,7 @@ _REPS_PER_TASK = 10
 
 @dataclass(frozen=True, eq=False)
 class Bootstrap:
-    """Estimates from samples that were simulated at the fitted parameters.
+    """Estimates from samples that were simulated from a fit, or drawn from its groups.
 
     Attributes
     ----------
@@ -29,11 +29,14 @@ class Bootstrap:
         One row for each replication that converged, under its number.
     failures : Series
         Why each of the other replications gave no estimate.
+    kind : str
+        "parametric" or "cluster".
     """
 
     estimate: pd.Series
     params: pd.DataFrame
     failures: pd.Series
+    kind: str = "parametric"
 
     @property
     def bse(self) -> pd.Series:
@@ -58,7 +61,7 @@ class Bootstrap:
 
     def __repr__(self) -> str:
         counts = f"{len(self.params)} replications, {len(self.failures)} failed"
-        return f"Parametric bootstrap: {counts}\n{self.summary_frame()}"
+        return f"{self.kind.capitalize()} bootstrap: {counts}\n{self.summary_frame()}"
 
 
 def bootstrap(

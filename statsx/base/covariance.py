@@ -45,6 +45,8 @@ class Covariance:
     kernel: str = "bartlett"
     correction: bool | str = False
     codes: IntArray | None = None  # each row's cluster, or its period for Driscoll-Kraay
+    second: IntArray | None = None  # each row's cluster in another dimension
+    counts: Array | None = None  # of the observations that each row stands for
 
     @classmethod
     def read(cls, cov_type: str, cov_kwds: Mapping[str, Any] | None, sample: Sample) -> Covariance:
@@ -53,7 +55,9 @@ class Covariance:
             raise ValueError(f"cov_type={cov_type!r} is not known; {suggest(cov_type, _KINDS)}")
         kind, options = folded[cov_type.casefold()], dict(cov_kwds or {})
         check_keys(f"a cov_kwds key of cov_type={cov_type!r}", options, _KEYS[kind])
-        covariance = cls(cov_type, kind, sample.timeline, options)
+        covariance = cls(
+            cov_type, kind, sample.timeline, options, counts=sample.weights.get("freq_weights")
+        )
         if kind in ("nonrobust", "robust"):
             return covariance
         correction = options.get("use_correction", kind != "HAC")
@@ -63,7 +67,12 @@ class Covariance:
             correction = check_flag("use_correction", correction)
         covariance = replace(covariance, correction=correction)
         if kind == "cluster":
-            return replace(covariance, codes=_clusters(options.get("groups"), sample))
+            first, *others = (_clusters(each, sample) for each in _ways(options.get("groups")))
+            return replace(covariance, codes=first, second=others[0] if others else None)
+        if covariance.counts is not None:
+            raise ValueError(
+                f"cov_type={cov_type!r} cannot put repeated rows in order; leave freq_weights out"
+            )
         codes = _periods(options.get("time"), sample) if kind == "driscoll-kraay" else None
         span = int(sample.timeline.age.max() if codes is None else codes.max()) + 1
         maxlags = options.get("maxlags")
@@ -73,6 +82,18 @@ class Covariance:
             raise ValueError(f"maxlags={maxlags} must be below the {span} periods of the sample")
         kernel = check_choice("kernel", options.get("kernel", "bartlett"), ("bartlett", "uniform"))
         return replace(covariance, maxlags=maxlags, kernel=kernel, codes=codes)
+
+    def check_whole(self, starts: IntArray) -> None:
+        """Refuse a covariance that would split the units which begin at these rows."""
+        ways = [codes for codes in (self.codes, self.second) if codes is not None]
+        is_split = any(
+            (np.maximum.reduceat(c, starts) > np.minimum.reduceat(c, starts)).any() for c in ways
+        )
+        if is_split or self.kind in ("HAC", "driscoll-kraay"):
+            raise ValueError(
+                f"the terms are whole units, which cov_type={self.name!r} would split; use "
+                "'robust', or clusters that hold whole units"
+            )
 
     def with_default_maxlags(self, maxlags: int) -> Covariance:
         """Use `maxlags`, unless the user chose a number."""
@@ -86,7 +107,16 @@ class Covariance:
         The small-sample factors are statsmodels', with `n_params` (by default the scores' width)
         as the number of regressors.
         """
-        count = len(scores)
+        if self.second is not None:  # Cameron, Gelbach and Miller (2011)
+            assert self.codes is not None
+            both = self.codes * (self.second.max() + 1) + self.second
+            first, second, cells = (
+                replace(self, codes=codes, second=None).meat(scores, rows, n_params)
+                for codes in (self.codes, self.second, both)
+            )
+            return first + second - cells
+        counts = self.counts if rows is None or self.counts is None else self.counts[rows]
+        count = len(scores) if counts is None else counts.sum()
         spare = count - (scores.shape[1] if n_params is None else n_params)
         if self.correction and spare < 1:
             raise ValueError(f"too few rows ({count}) for cov_type={self.name!r}")
@@ -97,11 +127,13 @@ class Covariance:
             periods = np.cumsum(np.where(timeline.age, timeline.gaps, self.maxlags) + 1)
             return factor * long_run_sum(scores, self.maxlags, self.kernel, periods)
         if self.codes is None:
-            return gram(scores)
+            return gram(scores if counts is None else scores / np.sqrt(counts)[:, None])
         keys, codes = np.unique(
             self.codes if rows is None else self.codes[rows], return_inverse=True
         )
-        totals = scipy.sparse.csr_array((np.ones(count), (codes, np.arange(count)))) @ scores
+        totals = (
+            scipy.sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes))))) @ scores
+        )
         if self.correction and self.correction != "hac":
             factor = len(keys) / (len(keys) - 1) * (count - 1) / spare
         if self.kind == "cluster":
@@ -117,6 +149,8 @@ class Covariance:
     @property
     def description(self) -> str:
         lags = f"{self.kernel.capitalize()} weights, {self.maxlags} lags"
+        if self.second is not None:
+            return f"Standard errors are clustered in two ways, with {self._n_keys:,} or more each."
         if self.kind == "cluster":
             return f"Standard errors are robust to correlation within {self._n_keys:,} clusters."
         return {
@@ -129,11 +163,13 @@ class Covariance:
 
     @property
     def _n_keys(self) -> int:
-        return 0 if self.codes is None else len(np.unique(self.codes))
+        return min(
+            (len(np.unique(c)) for c in (self.codes, self.second) if c is not None), default=0
+        )
 
     def attach(self, estimate: Estimate, cov: Array, description: str | None = None) -> Estimate:
         """The estimate with `cov`, this covariance's name, and any doubts about it."""
-        kwds = {k: v for k, v in self.options.items() if np.ndim(v) == 0}
+        kwds = {k: v for k, v in self.options.items() if np.ndim(v) == 0 or _is_names(v)}
         if self.kind in ("HAC", "driscoll-kraay"):
             kwds["maxlags"] = self.maxlags
         if self.codes is not None:
@@ -165,6 +201,25 @@ def _codes(values: Any, sample: Sample, name: str) -> Any:
     if np.ndim(values) != 1 or pd.isna(values).any():
         raise ValueError(f"cov_kwds[{name!r}] must be one column without missing values")
     return values
+
+
+def _is_names(given: Any) -> bool:
+    return isinstance(given, list | tuple) and [type(each) for each in given] in ([str], [str, str])
+
+
+def _ways(groups: Any) -> list[Any]:
+    """One or two dimensions of clusters, from names, columns or a pair of arrays."""
+    if isinstance(groups, list | tuple) and (
+        _is_names(groups) or (len(groups) == 2 and np.ndim(groups[0]))
+    ):
+        return list(groups)
+    if np.ndim(groups) == 2 and np.shape(groups)[1] == 2:
+        return (
+            [column for _, column in groups.items()]
+            if hasattr(groups, "items")
+            else list(np.transpose(groups))
+        )
+    return [groups]
 
 
 def _clusters(groups: Any, sample: Sample) -> IntArray:

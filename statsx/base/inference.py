@@ -10,9 +10,11 @@ import pandas as pd
 import patsy
 from statsmodels.base.model import LikelihoodModelResults
 from statsmodels.stats.contrast import MultiCompResult, WaldTestResults, t_test_multi
+from statsmodels.tools.sm_exceptions import ValueWarning
 
 from statsx._checks import check_choice, check_flag, check_probability, suggest
 from statsx._typing import Array, Labelled
+from statsx._warnings import warn
 from statsx.base.estimate import Estimate
 from statsx.base.summary import reference_law
 from statsx.formula.terms.contrasts import Block
@@ -178,6 +180,26 @@ class Inference(LikelihoodModelResults):
         effects, cov, values = self._restricted(r_matrix, cov_p)
         if not (np.diag(cov) > 0).all():
             raise ValueError("a restriction involves only what was fixed, so it cannot be tested")
+        clusters = self.cov_kwds.get("n_groups") if cov_p is None and invcov is None else None
+        if (
+            clusters is not None
+            and (
+                count := np.linalg.matrix_rank(
+                    read_constraints(r_matrix, self.model.param_names)[0]
+                )
+            )
+            >= clusters
+        ):
+            raise ValueError(
+                f"{count} restrictions cannot be tested with {clusters} clusters or periods, whose "
+                f"covariance has a rank of at most {clusters - 1}; test fewer at once"
+            )
+        if clusters is not None and count > max(clusters / 4, 2):
+            warn(
+                f"with {count} restrictions and {clusters} clusters or periods, a Wald test "
+                "rejects far too often",
+                ValueWarning,
+            )
         # In standard errors, or else statsmodels would take small units for a loss of rank.
         units = np.sqrt(np.diag(cov)) if invcov is None else np.ones(len(cov))
         results = self._stand_in((effects - values) / units, cov / np.outer(units, units))

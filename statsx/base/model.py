@@ -16,6 +16,7 @@ from statsx._typing import Array, Labelled, Seed
 from statsx.base import state
 from statsx.base.estimate import Estimate
 from statsx.formula import Rules, Sample, sample_from_formula
+from statsx.formula.parsing.extras import ROLES
 
 M = TypeVar("M", bound="Model")
 
@@ -155,9 +156,10 @@ class Model(LikelihoodModel):
             eval_env = {}
         if not isinstance(eval_env, Mapping):
             eval_env = patsy.EvalEnvironment.capture(eval_env, reference=1).namespace
+        extras = {role: options.pop(role) for role in ROLES if role in options}
         sample = sample_from_formula(
             formula, data, cls._rules(options), subset=subset, groups=groups, time=time,
-            freq=freq, missing=missing, environment=eval_env,
+            freq=freq, missing=missing, environment=eval_env, extras=extras,
         )  # fmt: skip
         return cls(sample, **options)
 

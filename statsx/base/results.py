@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import islice
 from typing import Any, ClassVar
 
@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import special
 from statsmodels.tools.sm_exceptions import ValueWarning
 
-from statsx._checks import check_flag, check_integer
+from statsx._checks import check_choice, check_flag, check_integer
 from statsx._tables import Tables
 from statsx._typing import Array, IntArray, Labelled, Seed
 from statsx._warnings import warn
@@ -65,6 +65,9 @@ class Results(Inference):
     def _forecast(self, scenario: Scenario, rng: np.random.Generator, n_paths: int | None) -> Any:
         """The forecast of consecutive periods after the sample; NaN where a regressor is."""
         raise NotImplementedError
+
+    def _scenario(self, steps: int, exog: Any) -> Scenario:
+        return future.forecasting(self.model.sample, steps, exog)
 
     def _resamples(self, rngs: Sequence[np.random.Generator]) -> Iterable[Sample]:
         """For each generator, a sample like the model's, drawn at the estimates from it alone."""
@@ -143,7 +146,7 @@ class Results(Inference):
         -------
         Forecast or BinaryForecast
         """
-        scenario = future.forecasting(self.model.sample, steps, exog)
+        scenario = self._scenario(steps, exog)
         if (blocked := scenario.blocked).any():
             first = scenario.timeline.describe(int(blocked.argmax()))
             text = (
@@ -282,19 +285,47 @@ class Results(Inference):
             **estimate.settings, cov_type=estimate.cov_type, cov_kwds=cov_kwds, use_t=self.use_t
         )
 
-    def bootstrap(self, reps: int = 500, *, rng: Seed = None, n_jobs: int = 1) -> Bootstrap:
-        """The parametric bootstrap: `reps` samples drawn from the fit, each fitted afresh.
+    def bootstrap(
+        self, reps: int = 500, *, kind: str = "parametric", rng: Seed = None, n_jobs: int = 1
+    ) -> Bootstrap:
+        """The estimates on `reps` other samples, each fitted afresh.
 
-        The regressors, groups and gaps stay as observed. No result depends on `n_jobs`.
+        Parameters
+        ----------
+        reps : int
+        kind : {"parametric", "cluster"}
+            Draw the responses from the fit, with the regressors, groups and gaps as observed; or
+            draw whole groups of a panel with replacement, which does not assume the model.
+        rng : int or Generator, optional
+        n_jobs : int
+            No result depends on it.
+
+        Returns
+        -------
+        Bootstrap
         """
+        by_cluster = check_choice("kind", kind, ("parametric", "cluster")) == "cluster"
+        if by_cluster and len(self.model.sample.timeline.starts) < 2:
+            raise ValueError("kind='cluster' resamples groups, so it needs a panel with several")
         estimate = pd.Series(self.estimate.params, self.model.param_names)
-        return bootstrap(self._replicate, estimate, reps, rng, n_jobs)
+        return replace(
+            bootstrap(partial(self._replicate, by_cluster), estimate, reps, rng, n_jobs), kind=kind
+        )
 
-    def _replicate(self, seeds: Sequence[np.random.SeedSequence]) -> list[Array | str]:
-        """For each seed, the estimates on a sample drawn from the fit, or why there are none."""
+    def _replicate(
+        self, by_cluster: bool, seeds: Sequence[np.random.SeedSequence]
+    ) -> list[Array | str]:
+        """For each seed, the estimates on another sample, or why there are none."""
         outcomes: list[Array | str] = []
         rngs, settings = [np.random.default_rng(seed) for seed in seeds], self.estimate.settings
-        for sample, rng in zip(self._resamples(rngs), rngs, strict=True):
+        own = self.model.sample
+        groups = np.unique(np.searchsorted(own.table.timeline.starts, own.rows, "right") - 1)
+        samples = (
+            (own.of_groups(rng.choice(groups, len(groups))) for rng in rngs)
+            if by_cluster
+            else self._resamples(rngs)
+        )
+        for sample, rng in zip(samples, rngs, strict=True):
             if isinstance(settings.get("rng"), int):
                 # An estimator's own simulation noise is part of its variance.
                 settings = settings | {"rng": int(rng.integers(2**32))}

@@ -76,6 +76,35 @@ class Sample:
         return self.table.timeline.take(self.rows)
 
     @cached_property
+    def weights(self) -> dict[str, Array]:
+        """The "weights" and the "freq_weights" of the used rows, where they were given."""
+        named = self.design.specification.weights
+        return {
+            role: as_numbers(self.table.columns[name], name).values[self.rows]
+            for role, name in named
+        }
+
+    def of_groups(self, chosen: IntArray) -> Sample:
+        """The sample of these groups, of which one that is chosen twice counts as two."""
+        timeline = self.table.timeline
+        lengths = (timeline.ends - timeline.starts + 1)[chosen]
+        groups = np.repeat(np.arange(len(chosen)), lengths)
+        rows = (
+            np.arange(len(groups)) + (timeline.starts[chosen] - lengths.cumsum() + lengths)[groups]
+        )
+        table = self.table.take(rows)
+        timeline = replace(table.timeline, groups=groups, group_labels=pd.RangeIndex(len(chosen)))
+        table = replace(
+            table,
+            timeline=timeline,
+            positions=np.arange(len(rows)),
+            n_input=len(rows),
+            n_empty=0,
+            frame=None,
+        )
+        return self.like(table, self.subset[rows], self.design)
+
+    @cached_property
     def index(self) -> pd.Index:
         """The user's own labels of the used rows, so that results align with their frame."""
         return self.table.index[self.rows]
@@ -219,6 +248,10 @@ def evaluator_for(
         )
         evaluator.values[response.node] = column
         ones.append(one)
+    if specification.of_units:
+        evaluator.has_response = np.any(
+            [evaluator[r.node].present for r in specification.responses], axis=0
+        )
     return evaluator, tuple(ones)
 
 
@@ -233,8 +266,10 @@ def build_sample(
     transforms = design.transforms if isinstance(design, Design) else Transforms(design.namespace)
     evaluator, ones = evaluator_for(specification, table, transforms, subset)
     responses = [evaluator[response.node] for response in specification.responses]
-    absent = _absence(specification, evaluator, to_predict)
+    absent, complete = _absence(specification, evaluator, to_predict)
     used = evaluator.wanted = subset & (absent == 0)
+    if specification.of_units:  # a unit's mean is that of the rows that are now known to be used
+        evaluator, _ = evaluator_for(specification, table, transforms, used)
     if not used.any():
         raise _no_rows(specification, evaluator)
 
@@ -244,16 +279,17 @@ def build_sample(
         evaluator.check_finite(factor.name, column, used)
         values[factor] = column.take(rows)
     for factor in specification.factors:
-        if values[factor].absent.any():
+        if (values[factor].absent * (evaluator.absence(factor.node)[rows] == 0)).any():
             raise ValueError(f"{factor.name!r} is undefined; does its input vary?")
     if not isinstance(design, Design):
-        design = _learn(specification, values, transforms)
+        design = _learn(specification, values, transforms, complete[:, rows])
 
     causes = np.bincount(absent[subset], minlength=START + 1).tolist()
     lost = RowCounts(
         causes[START], causes[GAP], causes[MISSING] + table.n_empty, int((~subset).sum())
     )
     endog = np.column_stack([values[response].values for response in specification.responses])
+    endog[~complete[:, rows].T] = np.nan
     # Responses are stored as numbers, so that new rows may spell them in another way.
     numeric = {
         response.node.name: column
@@ -265,7 +301,10 @@ def build_sample(
 
 
 def _absence(specification: Specification, evaluator: Evaluator, to_predict: bool) -> Any:
-    """The one row mask: for each row, why it cannot be used."""
+    """The one row mask: why each row cannot be used; and which equations have their regressors.
+
+    A value that is missing costs a row only to the equations that read it.
+    """
     reasons = {
         f: evaluator.absence(f.node) for f in (*specification.responses, *specification.factors)
     }
@@ -282,7 +321,28 @@ def _absence(specification: Specification, evaluator: Evaluator, to_predict: boo
     absent = absent * (not to_predict)
     for factor in specification.factors:
         absent = np.maximum(absent, reasons[factor])
-    return absent
+    complete = np.ones((len(specification.terms), len(absent)), bool)
+    if len(set(specification.terms)) > 1:
+        for own, terms in zip(complete, specification.terms, strict=True):
+            for factor in [
+                *(f for term in terms for f in term),
+                *filter(None, [specification.offset]),
+            ]:
+                own &= reasons[factor] == 0
+        usable = complete & [to_predict | (reasons[r] == 0) for r in specification.responses]
+        absent = np.where(
+            (absent == MISSING) | (absent == 0), MISSING * ~usable.any(axis=0), absent
+        )
+    for role, name in specification.weights:
+        column = as_numbers(evaluator.table.columns[name], name)
+        values = column.values[column.present]
+        if not (np.isfinite(values) & (values >= 0)).all() or (
+            role == "freq_weights" and (values % 1).any()
+        ):
+            kind = "whole numbers" if role == "freq_weights" else "finite"
+            raise ValueError(f"{role} {name!r} must be {kind} and not negative")
+        absent = np.maximum(absent, MISSING * ~(column.values > 0) * (not to_predict))
+    return absent, complete
 
 
 def _no_rows(specification: Specification, evaluator: Evaluator) -> ValueError:
@@ -311,13 +371,19 @@ def _usual_step(timeline: Timeline) -> str:
 
 
 def _learn(
-    specification: Specification, values: dict[Factor, Column], transforms: Transforms
+    specification: Specification,
+    values: dict[Factor, Column],
+    transforms: Transforms,
+    complete: BoolArray,
 ) -> Design:
     blocks: dict[tuple[str, ...], Block] = {}
     positions = {}
     for terms in dict.fromkeys(specification.terms):
         if specification.formulas:
-            learned = learn_blocks(terms, values)
+            rows = np.flatnonzero(own := complete[specification.terms.index(terms)])
+            learned = learn_blocks(
+                terms, values if own.all() else {f: c.take(rows) for f, c in values.items()}
+            )
         else:  # arrays: every term is one numeric column, and patsy has nothing to decide
             check_integer("the number of regressors", len(terms), 0, MAX_COLUMNS)
             names = [term[0].name if term else "Intercept" for term in terms]
@@ -331,6 +397,8 @@ def _learn(
         order = {names: position for position, names in enumerate(blocks)}
         positions[terms] = tuple(order[block.names] for block in learned)
     equations = tuple(positions[terms] for terms in specification.terms)
+    if (offset := specification.offset) is not None:
+        blocks[offset.name,] = Block(offset.name, (Part(offset),), (offset.name,))
     return Design(specification, tuple(blocks.values()), equations, transforms)
 
 

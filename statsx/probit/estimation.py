@@ -2,22 +2,23 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 from scipy.sparse.linalg import spsolve
 
-from statsx._typing import Array, BoolArray
+from statsx._typing import Array, BoolArray, IntArray
 from statsx.base.covariance import Covariance
 from statsx.base.estimate import Estimate, Problem
 from statsx.formula import Sample
-from statsx.probit import separation
+from statsx.probit import jeffreys, separation, structure
 from statsx.probit.equations import Equations
 from statsx.probit.estimators import two_step
 from statsx.probit.estimators.base import Estimator, Maximum
-from statsx.probit.estimators.terms import Terms
 from statsx.probit.restrictions import Restrictions
+from statsx.probit.terms import Terms
 
 
 class Estimation:
@@ -49,60 +50,138 @@ class Estimation:
     def _check(self) -> None:
         """Constraints may identify what an equation alone cannot, so theirs wait for the fit."""
         own = [i for i, at in enumerate(self.given.slices) if not self._users.involved[at].any()]
-        if len(self.sample) <= (widest := max(map(len, self.given.columns))):
+        if self.sample.weights.get("freq_weights", np.ones(len(self.sample))).sum() <= (
+            widest := max(map(len, self.given.columns))
+        ):
             raise ValueError(
                 f"too few rows: {len(self.sample)} are usable, for {widest} regressors"
             )
-        for i in own:
+        if self.given.has_effects and not 1 < len(self.given.units) < self.given.nobs:
+            raise ValueError("unit effects need several groups, and some with several usable rows")
+        unbounded = [i for i in own if not (self.given.penalised and self.given.signs[i].any())]
+        for i in unbounded:
             separation.check_varies(self.given.signs[i], self.sample.endog_names[i])
         self.sample.check_rank(own)
-        for i in own:
+        for i in unbounded:
             separation.check_each_regressor(*self._equation(i))
 
-    def solve(self, start: Array | None, maxiter: int) -> Maximum:
-        self._check()
-        equations, to_user, restrictions = self._conditioned
-        coefs, rhos = slice(equations.n_coefs), slice(equations.n_coefs, None)
-        mixed = restrictions.matrix[:, coefs].any(axis=1) & restrictions.matrix[:, rhos].any(axis=1)
+    def _pooled(self, maxiter: int) -> Maximum:
+        """The two-step estimates without unit effects, from which every estimator starts."""
+        equations, _, restrictions = self._conditioned
+        pooled, matrix = replace(equations, starts=None), restrictions.matrix
+        mixed = matrix[:, equations.is_correlation].any(axis=1) & matrix[
+            :, ~equations.is_correlation
+        ].any(axis=1)
         if mixed.any() and not self.estimator.is_joint:
             raise ValueError(
                 "two steps cannot tie a coefficient to a correlation; use estimator='pairwise'"
             )
-        apart = Restrictions(restrictions.matrix[~mixed], restrictions.values[~mixed])
-        margins = two_step.fit_margins(equations, apart.within(coefs), maxiter)
+        kept = ~mixed & ~matrix[:, pooled.n_params :].any(axis=1)
+        apart = Restrictions(matrix[kept], restrictions.values[kept])
+        margins = two_step.fit_margins(pooled, apart.within(slice(pooled.n_coefs)), maxiter)
         for i, optimum in enumerate(margins):
-            if np.linalg.eigvalsh(-optimum.hessian).min(initial=np.inf) < 1e-6:  # a flat direction
-                if self._ties_coefs:
-                    raise ValueError(
-                        "the constraints leave a coefficient unidentified: look for collinear "
-                        "regressors, separation, or an outcome that never varies"
-                    )
+            is_flat = np.linalg.eigvalsh(-optimum.hessian).min(initial=np.inf) < 1e-6
+            if is_flat and self._ties_coefs:
+                raise ValueError(
+                    "the constraints leave a coefficient unidentified: look for collinear "
+                    "regressors, separation, or an outcome that never varies"
+                )
+            if is_flat and not pooled.penalised:
                 separation.check_combinations(*self._equation(i))
-        found = two_step.fit_correlations(
-            equations, np.concatenate([m.x for m in margins]), apart.within(rhos), maxiter
-        )
-        found = replace(found, converged=found.converged and all(m.converged for m in margins))
-        if start is not None and self.estimator.is_joint:
-            found = Maximum(spsolve(to_user, start), False, found.held & (found.params == 0))
-        return self.estimator.maximize(equations, restrictions, found, maxiter)
+        coefs = np.concatenate([m.x for m in margins])
+        found = two_step.fit_correlations(pooled, coefs, apart.within(pooled.rhos), maxiter)
+        return replace(found, converged=found.converged and all(m.converged for m in margins))
 
-    def held_at(self, position: int, start: Array) -> tuple[float, Array]:
-        """The criterion's maximum from `start`, with one parameter held where it is there."""
+    def start(self) -> Array:
+        self._check()
+        (equations, to_user, _), found = self._conditioned, self._pooled(100)
+        of_effects = np.r_[np.full(equations.size, 0.7), np.zeros(len(equations.pairs))]
+        return to_user @ np.r_[found.params, of_effects][: equations.n_params]
+
+    def _penalise(self, pooled: Maximum) -> None:
+        """A joint estimator's penalty on the correlations is that at the two-step indices."""
         equations, to_user, restrictions = self._conditioned
-        params, row = spsolve(to_user, start), to_user[[position]].toarray()
-        if not self.estimator.is_valid(equations, params):
-            return -np.inf, start
-        size = np.linalg.norm(row)
-        tied = Restrictions(
-            np.vstack([restrictions.matrix, row / size]),
-            np.r_[restrictions.values, start[position] / size],
+        if equations.penalised and self.estimator.is_joint:
+            penalty = partial(jeffreys.of_all, equations, equations.index(pooled.params))
+            self._conditioned = replace(equations, penalty=penalty), to_user, restrictions
+
+    def solve(self, start: Array | None, maxiter: int) -> Maximum:
+        self._check()
+        found = self._pooled(maxiter)
+        self._penalise(found)
+        equations, to_user, restrictions = self._conditioned
+        starts = [found]
+        if start is not None and self.estimator.is_joint:
+            unseen = np.pad(found.held & (found.params == 0), (0, len(start) - len(found.held)))
+            starts = [Maximum(spsolve(to_user, start), False, unseen)]
+        elif self.estimator.is_likelihood and (
+            self.sample.design.specification.is_recursive or structure.selections(self.sample)
+        ):
+            # The two steps say nothing of this correlation, and there may be two peaks.
+            rhos = (0.0,) if equations.has_effects else (0.0, -0.5 / (equations.size - 1), 0.5)
+            unseen, coefs = found.held & (found.params == 0), found.params[: equations.n_coefs]
+            starts = [
+                Maximum(np.r_[coefs, rho * ~unseen[equations.rhos]], False, unseen) for rho in rhos
+            ]
+        ends = [self.estimator.maximize(equations, restrictions, each, maxiter) for each in starts]
+        return (
+            ends[0]
+            if len(ends) == 1
+            else max(ends, key=lambda end: (end.converged, self._value(end.params)))
         )
-        found = self.estimator.newton(
-            equations, tied, Maximum(params, False, np.zeros(len(params), bool)), 50, 1e-9
-        )
-        return float(
-            self.estimator.criterion(equations, found.params).logs.sum()
-        ), to_user @ found.params
+
+    def _value(self, params: Array) -> float:
+        return self.estimator.penalised(self._conditioned[0], params, hessian=False)[0][0]
+
+    def falls(self, best: Array, which: IntArray, starts: Array) -> tuple[Array, Array]:
+        """How far the criterion falls from `best`, with each parameter `which` held at its start.
+
+        For two steps it is the parameter's own step's: its equation's, or its pair's.
+        """
+        if (
+            self.given.penalised
+            and self.estimator.is_joint
+            and self._conditioned[0].penalty is None
+        ):
+            self._penalise(self._pooled(100))
+        equations, to_user, restrictions = self._conditioned
+        best, falls, found = spsolve(to_user, best), np.full(len(which), np.inf), starts.copy()
+        for row, (position, start) in enumerate(zip(which, starts, strict=True)):
+            params, line = spsolve(to_user, start), to_user[[position]].toarray()
+            at, objective = self._step_of(position, best)
+            if self.estimator.is_valid(
+                equations, np.where(np.isin(np.arange(len(best)), np.r_[at]), params, best)
+            ):
+                own, size = restrictions.within(at), np.linalg.norm(line)
+                tied = Restrictions(
+                    np.vstack([own.matrix, line[:, at] / size]),
+                    np.r_[own.values, start[position] / size],
+                )
+                end = tied.maximize(objective, params[at], 50, 1e-9)
+                params[at], falls[row] = end.x, objective(best[at])[0] - end.value
+                found[row] = to_user @ params
+        return falls, found
+
+    def _step_of(self, position: int, best: Array) -> tuple[slice, Any]:
+        equations, estimator = self._conditioned[0], self.estimator
+
+        def whole(params: Array) -> Any:
+            params[equations.sigmas] = np.abs(params[equations.sigmas])
+            if not estimator.is_valid(equations, params):
+                return -np.inf, params, np.diag(params)
+            return estimator.penalised(equations, params)[0]
+
+        if estimator.is_joint or equations.has_effects:
+            return slice(0, equations.n_params), whole
+        if position >= equations.n_coefs:
+            pair = equations.pairs[position - equations.n_coefs]
+            return slice(position, position + 1), partial(
+                two_step.pair_objective, equations, equations.index(best), pair
+            )
+        if self._ties_coefs and equations.size > 1:
+            raise ValueError("profile intervals under constraints need estimator='full'")
+        i = next(i for i, at in enumerate(equations.slices) if position < at.stop)
+        return equations.slices[i], partial(two_step.margin_objective, equations, i)
 
     def estimate(self, found: Maximum) -> Estimate:
         _, to_user, restrictions = self._conditioned
@@ -123,13 +202,33 @@ class Estimation:
 
         if not found.converged:
             yield Problem("convergence", "The search did not converge to a strict maximum.")
-        if (limit := found.held & (found.params != 0)).any():
+        of_effects = np.arange(len(found.params)) >= self.given.rhos.stop
+        if (limit := found.held & (found.params != 0) & ~of_effects).any():
             yield Problem(
                 "boundary",
                 f"On the boundary, and so without a standard error: {listed(limit)}. Some "
-                "combination of those outcomes never occurs.",
+                "combination of those outcomes never occurs; penalty='jeffreys' allows for that.",
             )
-        if (unseen := found.held & (found.params == 0)).any():
+        if (limit := found.held & of_effects).any():
+            yield Problem(
+                "boundary",
+                f"On the boundary, and so without a standard error: {listed(limit)}. An outcome "
+                "whose sigma is zero shows no unit effect; see test_unit_effects().",
+            )
+        yield from structure.problems(
+            self.sample, self.estimator.is_likelihood, self.given.has_effects
+        )
+        if self.given.has_effects and not self.estimator.is_likelihood:
+            yield from structure.feedback(self.sample, self.given, found.params)
+        if self.given.has_effects and (largest := found.params[self.given.sigmas].max()) > 3:
+            error = self.estimator.simulation_error(self._conditioned[0], found.params)
+            if error > 0.01:
+                yield Problem(
+                    "convergence",
+                    f"With a sigma of {largest:.3g}, the quadrature has an error of {error:.2g} in "
+                    "the log-likelihood.",
+                )
+        if (unseen := found.held & (found.params == 0) & ~of_effects).any():
             yield Problem(
                 "identification",
                 f"Set to zero, since the outcomes are never observed together: {listed(unseen)}.",
@@ -152,6 +251,8 @@ class Estimation:
         estimator, to_user = self.estimator, self._conditioned[1]
         trusts_model = covariance.kind == "nonrobust"
         terms, cov = self._linearised(found)
+        if estimator.units is not None:
+            covariance.check_whole(estimator.units)
         if not (trusts_model and estimator.is_likelihood):
             scores, widest = (
                 estimator.scores(terms, trusts_model),
@@ -159,7 +260,7 @@ class Estimation:
             )
             del terms  # with many outcomes, memory counts
             cov = covariance.sandwich(cov, scores, estimator.units, widest)
-        cov = to_user @ (to_user @ cov).T
+        cov = to_user @ (to_user @ (cov.toarray() if scipy.sparse.issparse(cov) else cov)).T
         cov = (cov + cov.T) / 2
         cov[found.held] = cov[:, found.held] = np.nan
         composite = estimator.describe_covariance(covariance.description, trusts_model)
@@ -170,11 +271,15 @@ class Estimation:
 
         For the pairwise estimator this is Varin and Vidoni's trace of H^-1 J.
         """
+        if self.given.penalised and self.estimator.is_joint:
+            self._penalise(self._pooled(100))
         equations, to_user, _ = self._conditioned
         params = spsolve(to_user, params)
         terms, bread = self._linearised(Maximum(params, True, held))
         units = self.estimator.units
         scores, terms = terms.scores(units), self.estimator.criterion(equations, params)
+        if (counts := self.sample.weights.get("freq_weights")) is not None:
+            scores = scores / (counts if units is None else counts[units])[:, None]
         if units is not None:
             return float(np.vdot(bread @ scores.T, terms.scores(units).T))
         total = np.vdot(bread[equations.n_coefs :] @ scores.T, terms.in_rho)

@@ -19,13 +19,13 @@ from statsx.base.transforms import Transform, from_bounds
 from statsx.formula import Rules, sample_from_arrays
 from statsx.formula.parsing.factors import MAX_LAGS
 from statsx.formula.sample import with_response_lags
-from statsx.probit import simulation
+from statsx.probit import simulation, structure
 from statsx.probit.equations import Equations
 from statsx.probit.estimation import Estimation
-from statsx.probit.estimators import ESTIMATORS, Estimator
-from statsx.probit.estimators.terms import Terms
+from statsx.probit.estimators import ESTIMATORS, WITH_EFFECTS, Estimator
 from statsx.probit.restrictions import Restrictions
 from statsx.probit.results import DynamicProbitResults
+from statsx.probit.terms import Terms
 
 MAX_PARAMETERS = 10_000
 """The most parameters of one model: their covariance matrix then takes 0.8 GB."""
@@ -37,8 +37,8 @@ class DynamicProbit(LikelihoodBase):
     """Binary outcomes that depend on their own past, on each other's, and on regressors.
 
     Outcome i is 1 when ``C[i] + sum(A[l][i] @ y[t - l]) + B[i] @ x[t] + e[t, i] > 0``, with errors
-    e that are normal with correlation matrix R (Franchi and Truquet). There are no unobserved
-    unit effects, so in a panel lasting differences between units show up as dependence on the past.
+    e that are normal with correlation matrix R (Franchi and Truquet). In a panel, lasting
+    differences between units show up as dependence on the past, unless `effects` allows for them.
 
     Parameters
     ----------
@@ -53,11 +53,22 @@ class DynamicProbit(LikelihoodBase):
         Each margin and then each correlation; all parameters by the likelihood of the pairs; or
         the likelihood of the whole vector, by quadrature up to three outcomes and GHK beyond.
         A subclass of `statsx.extend.Estimator` gives a criterion of your own.
+    effects : {None, "random"}
+        "random" adds a normal effect for each group and outcome, with `sigma(a)` and
+        `rho_unit(a, b)`. Give a formula with lags their ``initial()`` values too. The full
+        likelihood then takes up to two outcomes.
+    penalty : {None, "jeffreys"}
+        Firth's penalised likelihood, whose estimates are finite under separation and empty cells.
+    weights, freq_weights : array_like or str, optional
+        Sampling weights, which are scaled to a mean of one and call for a sandwich; and the counts
+        of identical rows. With `effects` they belong to whole groups.
+    offset : array_like or str, optional
+        A fixed part of every outcome's index. For arrays, it is the last column of a new `exog`.
     n_points : int, optional
         GHK's quasi-random points, a power of two. By default 1,024, or up to 8,192 if there are
         few distinct rows.
     groups, time : array_like, optional
-        The unit and the time of each row.
+        The unit and the time of each row. Several columns may make the unit together.
     freq, missing
         As in `from_formula`.
 
@@ -80,6 +91,11 @@ class DynamicProbit(LikelihoodBase):
         *,
         lags: int | Sequence[int] = 1,
         estimator: str | type[Estimator] = "two-step",
+        effects: str | None = None,
+        penalty: str | None = None,
+        weights: Any = None,
+        freq_weights: Any = None,
+        offset: Any = None,
         n_points: int | None = None,
         groups: Any = None,
         time: Any = None,
@@ -100,25 +116,44 @@ class DynamicProbit(LikelihoodBase):
             time=time,
             freq=freq,
             missing=missing,
+            extras={"weights": weights, "freq_weights": freq_weights, "offset": offset},
         )
         outcomes = sample.endog_names
+        has_effects = effects is not None and bool(check_choice("effects", effects, ["random"]))
+        penalised = penalty is not None and bool(check_choice("penalty", penalty, ["jeffreys"]))
         if isinstance(estimator, str):
             # One outcome needs no second step, and two outcomes are one pair.
             same = {1: "two-step", 2: estimator.replace("full", "pairwise")}
-            self._estimator = ESTIMATORS[same.get(len(outcomes), estimator)](sample, n_points)
+            name, kinds = (
+                same.get(len(outcomes), estimator),
+                WITH_EFFECTS if has_effects else ESTIMATORS,
+            )
+            if name not in kinds:
+                raise ValueError(
+                    "with unit effects the full likelihood takes two outcomes; use "
+                    "estimator='pairwise'"
+                )
+            self._estimator = kinds[name](sample, n_points)
         else:
             self._estimator = estimator(sample, n_points)
+        structure.check(sample, self._estimator.is_likelihood, has_effects, penalised)
         count = sum(map(len, sample.equations)) + len(outcomes) * (len(outcomes) - 1) // 2
         check_integer("the number of parameters", count, 1, MAX_PARAMETERS)
         check_size("the scores", len(sample), count)
-        self._equations = Equations.of(sample)
+        self._equations = Equations.of(sample, has_effects, penalised)
         names = [
             f"{outcome}:{sample.exog_names[column]}"
             for outcome, columns in zip(outcomes, sample.equations, strict=True)
             for column in columns
         ]
         names += [f"rho({outcomes[i]}, {outcomes[j]})" for i, j in self._equations.pairs]
-        super().__init__(sample, names, estimator=estimator, n_points=n_points)
+        if has_effects:
+            names += [f"sigma({outcome})" for outcome in outcomes]
+            names += [f"rho_unit({outcomes[i]}, {outcomes[j]})" for i, j in self._equations.pairs]
+        options = {"effects": effects, "penalty": penalty, "n_points": n_points}
+        super().__init__(sample, names, estimator=estimator, **options)
+        if "freq_weights" in sample.weights:
+            self.nobs = int(sample.weights["freq_weights"].sum())
 
     @classmethod
     def _rules(cls, options: Mapping[str, Any]) -> Rules:
@@ -136,22 +171,22 @@ class DynamicProbit(LikelihoodBase):
     @property
     def start_params(self) -> Array:
         """The two-step estimates, from which the other estimators start."""
-        return type(self)(self._sample).refit({}).estimate.params
+        return self._estimation({}).start()
 
     def _check_params(self, params: Array) -> None:
-        for name, rho in zip(
-            self.param_names[self._equations.n_coefs :],
-            params[self._equations.n_coefs :],
-            strict=True,
-        ):
-            if abs(rho) >= 1:
-                raise ValueError(f"{name} must lie strictly between -1 and 1, not {rho:g}")
+        equations = self._equations
+        for at in np.flatnonzero(equations.is_correlation & (np.abs(params) >= 1)):
+            raise ValueError(
+                f"{self.param_names[at]} must lie strictly between -1 and 1, not {params[at]:g}"
+            )
+        for at in equations.sigmas.start + np.flatnonzero(params[equations.sigmas] < 0):
+            raise ValueError(f"{self.param_names[at]} cannot be negative, as {params[at]:g} is")
 
     def _terms(self, params: Any, hessian: bool = False) -> Terms:
         return self._estimator.criterion(self._equations, self._valid_params(params), hessian)
 
     def loglikeobs(self, params: Any) -> Array:
-        """Each row's log-likelihood: for the two composite estimators, the sum over all pairs."""
+        """Each row's log-likelihood (with effects, each unit's); if composite, over the pairs."""
         return self._terms(params).logs
 
     def score(self, params: Any) -> Array:
@@ -168,10 +203,16 @@ class DynamicProbit(LikelihoodBase):
 
     @property
     def _transform(self) -> Transform:
-        """The coefficients as they are, and the log odds of each (1 + rho) / 2."""
+        """The coefficients as they are, the log odds of each (1 + rho) / 2, and log sigma."""
         reach = np.where(np.arange(self.k_params) < self._equations.n_coefs, np.inf, 1)
-        zeros = np.zeros(self.k_params)
-        return from_bounds(self.param_names, np.outer(reach, [-1, 1]), zeros, zeros + 1, False)
+        bounds, is_sigma = (
+            np.outer(reach, [-1, 1]),
+            np.isin(np.arange(self.k_params), np.r_[self._equations.sigmas]),
+        )
+        bounds[is_sigma] = 0, np.inf
+        return from_bounds(
+            self.param_names, bounds, is_sigma.astype(float), np.ones(self.k_params), False
+        )
 
     def _estimation(self, settings: Mapping[str, Any]) -> Estimation:
         restrictions = Restrictions.none(self.k_params)
@@ -211,22 +252,33 @@ class DynamicProbit(LikelihoodBase):
         constraints : str, sequence of str, dict or (R, q), optional
             Linear equalities, such as ``"a:x = b:x, rho(a, b) = 0"``.
         cov_type : {"nonrobust", "robust", "HAC", "cluster", "driscoll-kraay"}, optional
-            By default "nonrobust" for a true likelihood, and "robust" (Godambe's sandwich) for a
-            composite one. The inverse Hessian of a composite likelihood is not valid, so there
+            By default "nonrobust" for a true likelihood and for two penalised steps, and "robust"
+            (Godambe's sandwich) for a composite likelihood or sampling weights.
+            The inverse Hessian of a composite likelihood is not valid, so there
             "nonrobust" is a sandwich too; with two steps, each equation keeps its own inverse
             Hessian.
         cov_kwds : dict, optional
-            Such as ``{"maxlags": 2}``.
+            Such as ``{"maxlags": 2}``, or ``{"groups": ["site", "year"]}`` for two-way clusters.
         use_t : bool
             Refer tests and intervals to Student's t and F.
         maxiter : int
         rng, disp
             Ignored: no estimator here draws at random, or prints.
         """
-        default = "nonrobust" if self._estimator.is_likelihood else "robust"
+        is_sampled, equations = "weights" in self._sample.weights, self._equations
+        # Under separation the scores all but vanish, and with them a sandwich's errors.
+        trusts_model = self._estimator.is_likelihood or (
+            equations.penalised and not self._estimator.is_joint
+        )
+        default = "nonrobust" if trusts_model and not is_sampled else "robust"
         covariance = Covariance.read(
             default if cov_type is None else cov_type, cov_kwds, self._sample
         )
+        if is_sampled and covariance.kind == "nonrobust":
+            raise ValueError(
+                "sampling weights need a sandwich; use cov_type='robust', or freq_weights= for "
+                "counts"
+            )
         settings: dict[str, Any] = {"maxiter": check_integer("maxiter", maxiter, 1)}
         if constraints is not None:
             is_text = isinstance(constraints, str | dict) or all(
@@ -270,7 +322,8 @@ class DynamicProbit(LikelihoodBase):
         """Draw outcomes at given parameters, with their lags fed back through the formula.
 
         Each path starts in the stationary law that its first regressors imply. By default the
-        draws are for the rows of the model's data, whose own outcomes play no part.
+        draws are for the rows of the model's data, whose own outcomes play no part, but for the
+        first ones of a formula with ``initial()``. Each unit gets a new effect.
 
         Parameters
         ----------

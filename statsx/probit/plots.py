@@ -74,7 +74,7 @@ def probabilities(sample: Sample, predicted: Array, group: Any, fig: Any) -> Any
     return fig
 
 
-def impulse_responses(table: pd.DataFrame, fig: Any) -> Any:
+def impulse_responses(table: pd.DataFrame, bands: pd.DataFrame | None, fig: Any) -> Any:
     names = table.columns.unique("response")
     width = min(len(names), 3)
     fig = get_figure(fig, (1 + 2.9 * width, 3.2 * -(-len(names) // width)))
@@ -85,7 +85,10 @@ def impulse_responses(table: pd.DataFrame, fig: Any) -> Any:
             continue
         ax.axhline(0, color="0.8", linewidth=0.8)
         for impulse, style in zip(names, itertools.cycle(LINE_STYLES)):
-            ax.plot(table[impulse, response], linestyle=style, label=impulse)
+            (line,) = ax.plot(table[impulse, response], linestyle=style, label=impulse)
+            if bands is not None:
+                ends = (bands[end, impulse, response] for end in ("lower", "upper"))
+                ax.fill_between(table.index, *ends, color=line.get_color(), alpha=0.15, linewidth=0)
         ax.set(title=f"Response of {response}", xlabel="Periods later")
         ax.locator_params(axis="x", integer=True)
     axes[0].set_ylabel("Change in probability")
@@ -119,3 +122,31 @@ def diagnostics(sample: Sample, fitted: Array, generalized: Array, fig: Any) -> 
     memory.set(title="Generalised residuals", xlabel="Lag", ylabel="Autocorrelation")
     memory.locator_params(axis="x", integer=True)
     return fig
+
+
+def network(names: list[str], edges: pd.DataFrame, alpha: float, ax: Any) -> Any:
+    """The outcomes on a circle, with a solid arrow for a positive effect and a dashed one else."""
+    ax = get_axes(ax, (6, 6))
+    angles = np.pi / 2 - 2 * np.pi * np.arange(len(names)) / len(names)
+    places = dict(zip(names, np.column_stack([np.cos(angles), np.sin(angles)]), strict=True))
+    ax.plot(np.cos(angles), np.sin(angles), "o", color="0.3")
+    for name, (x, y) in places.items():
+        side = "center" if abs(x) < 0.1 else "left" if x > 0 else "right"
+        ax.text(1.08 * x, 1.1 * y, name, ha=side, va="center", fontsize="small")
+    for edge in edges.itertuples():
+        style = (
+            {"color": "C0", "linestyle": "-"}
+            if edge.coef > 0
+            else {"color": "C3", "linestyle": "--"}
+        )
+        arrow = {
+            "arrowstyle": "-|>",
+            "connectionstyle": "arc3,rad=0.15",
+            "shrinkA": 5,
+            "shrinkB": 5,
+        }
+        ax.annotate("", places[edge.target], places[edge.source], arrowprops=arrow | style)
+    title = f"{len(edges)} lagged effect(s) at a false discovery rate of {alpha:.0%}"
+    ax.set(xlim=(-1.6, 1.6), ylim=(-1.3, 1.3), aspect="equal", title=title)
+    ax.set_axis_off()
+    return ax.figure

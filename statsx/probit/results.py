@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -10,18 +11,28 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from statsx._checks import check_choice, check_integer
+from statsx._checks import check_choice, check_integer, check_probability
 from statsx._typing import Array, IntArray, Labelled, Seed
 from statsx.base.results import LikelihoodResults
 from statsx.base.summary import Report
 from statsx.forecast.scores import score_binary
 from statsx.formula import Sample, Scenario, future, newdata
-from statsx.probit import effects, plots, prediction, report, simulation
+from statsx.probit import (
+    bridging,
+    effects,
+    inference,
+    plots,
+    prediction,
+    quadrature,
+    report,
+    simulation,
+)
 from statsx.probit.chain import Chain
 from statsx.probit.correlation import usable
 from statsx.probit.equations import Equations
-from statsx.probit.estimators.terms import margin
+from statsx.probit.estimators.unit_effects import checked
 from statsx.probit.orthants import orthants
+from statsx.probit.terms import margin
 
 if TYPE_CHECKING:
     from statsx.probit.model import DynamicProbit
@@ -53,7 +64,7 @@ class DynamicProbitResults(LikelihoodResults):
 
     @cached_property
     def _penalty(self) -> float:
-        if self.model._estimator.is_likelihood:
+        if self.model._estimator.is_likelihood and "weights" not in self.model.sample.weights:
             return self.df_model
         estimate = self._estimate
         held = estimate.details.get("held", np.zeros(self.model.k_params, bool))
@@ -66,15 +77,19 @@ class DynamicProbitResults(LikelihoodResults):
 
     @cached_property
     def simulation_error(self) -> float:
-        """The standard error of a GHK log-likelihood; 0 where nothing is simulated."""
+        """The error of a log-likelihood by GHK, or by quadrature over unit effects; otherwise 0."""
         return self.model._estimator.simulation_error(self._equations, self.estimate.params)
 
     def _constrained(self, which: IntArray, starts: Array) -> tuple[Array, Array]:
-        if not self.model._estimator.is_likelihood:
-            raise ValueError("profile intervals need a true likelihood; use estimator='full'")
-        estimation = self.model._estimation(self.estimate.settings)
-        values, found = zip(*map(estimation.held_at, which, starts), strict=True)
-        return np.array(values), np.array(found)
+        estimator, settings = self.model._estimator, self.estimate.settings
+        has_own_steps = self._equations.penalised and not estimator.is_joint
+        if not (estimator.is_likelihood or has_own_steps) or "weights" in self.model.sample.weights:
+            raise ValueError(
+                "profile intervals need a true likelihood; use estimator='full', without sampling "
+                "weights"
+            )
+        falls, found = self.model._estimation(settings).falls(self.estimate.params, which, starts)
+        return self.llf - falls, found
 
     # ---- The paper's matrices
 
@@ -119,7 +134,9 @@ class DynamicProbitResults(LikelihoodResults):
 
     @cached_property
     def _index(self) -> Array:
-        return self._equations.index(self.estimate.params).T
+        return self._equations.index(self.estimate.params).T / self._equations.spreads(
+            self.estimate.params
+        )
 
     def predict(
         self,
@@ -132,6 +149,9 @@ class DynamicProbitResults(LikelihoodResults):
         time: Any = None,
     ) -> Labelled:
         """One-step probabilities, for the sample's rows or for other data.
+
+        Unit effects are integrated out, as for a unit drawn at random. An outcome that stands
+        unlagged in an equation keeps its given value in a marginal probability.
 
         Parameters
         ----------
@@ -148,8 +168,7 @@ class DynamicProbitResults(LikelihoodResults):
         sample = self.model.sample
         if data is not None or exog is not None:
             sample = newdata.to_predict(sample, data, exog, groups, time)
-        index = self._equations.index_at(sample.exog, self.estimate.params)
-        return prediction.predict(sample, index, self._joint_corr, which, given)
+        return prediction.predict(sample, self._equations, self.estimate.params, which, given)
 
     @property
     def fittedvalues(self) -> Labelled:
@@ -179,22 +198,128 @@ class DynamicProbitResults(LikelihoodResults):
     @property
     def brier_score(self) -> float:
         """The mean squared error of the probabilities in the sample."""
-        return float(self._losses(np.zeros(self.nobs))["brier"].mean())
+        return float(
+            np.average(
+                self._losses(np.zeros(len(self._index)))["brier"], weights=self._equations.weights
+            )
+        )
 
     @property
     def log_score(self) -> float:
         """Minus the mean log probability of the whole outcome vector in the sample."""
-        return float(-orthants(self._index, self._equations.signs.T, self._joint_corr).logs.mean())
+        corr = prediction.total_corr(self._equations, self.estimate.params)
+        logs = orthants(self._index, self._equations.signs.T, corr).logs
+        return float(-np.average(logs, weights=self._equations.weights))
 
-    def get_margeff(self) -> effects.MarginalEffects:
-        """Average marginal effects on each outcome's probability, with delta-method errors.
+    @property
+    def llnull(self) -> float:
+        """The log-likelihood of independent outcomes with constant probabilities."""
+        counts = np.array(
+            [
+                self._equations.weighted(1.0 * (self._equations.signs == q)).sum(axis=1)
+                for q in (-1, 1)
+            ]
+        )
+        return float(special.xlogy(counts, counts / counts.sum(axis=0)).sum())
+
+    @property
+    def prsquared(self) -> float:
+        """McFadden's pseudo-R², from the sum of the outcomes' own log-likelihoods."""
+        equations, params = self._equations, self.estimate.params
+        if equations.has_effects:
+            total = sum(checked(equations, (i,), params)[2] for i in range(equations.size))
+        else:
+            total = margin(equations.index(params), equations.signs, equations.weights)[0].sum()
+        return float(1 - total / self.llnull)
+
+    @property
+    def auc(self) -> pd.Series:
+        """For each outcome, the chance that a row with a 1 has a higher index than one with a 0."""
+        equations, values = self._equations, []
+        for index, signs in zip(self._index.T, equations.signs, strict=True):
+            ranks = np.unique(index, return_inverse=True)[1]
+            zeros, ones = (
+                np.bincount(ranks, equations.weighted(1.0 * (signs == q))) for q in (-1, 1)
+            )
+            pairs = zeros.sum() * ones.sum()
+            values.append(ones @ (zeros.cumsum() - zeros / 2) / pairs if pairs else np.nan)
+        return pd.Series(values, self.model.sample.endog_names, name="auc")
+
+    def predict_bands(
+        self,
+        data: Any = None,
+        exog: Any = None,
+        *,
+        alpha: float = 0.05,
+        groups: Any = None,
+        time: Any = None,
+    ) -> pd.DataFrame:
+        """The probabilities of `predict`, with intervals for the error of the estimates.
+
+        Parameters
+        ----------
+        data, exog, groups, time
+            As in `predict`.
+        alpha : float
+            The intervals have coverage ``1 - alpha``.
+
+        Returns
+        -------
+        DataFrame
+            `probability`, `lower` and `upper`, under each outcome.
+        """
+        sample = self.model.sample
+        if data is not None or exog is not None:
+            sample = newdata.to_predict(sample, data, exog, groups, time)
+        return prediction.bands(
+            sample, self._equations, self.estimate, check_probability("alpha", alpha)
+        )
+
+    def get_margeff(self, at: str | Mapping[str, Any] = "overall") -> effects.MarginalEffects:
+        """Marginal effects on each outcome's probability, with delta-method errors.
 
         Binary regressors, lagged outcomes and categories get discrete changes. An effect takes in
-        every interaction and transform of its variable.
+        every interaction and transform of its variable, and is averaged over any unit effects.
+
+        Parameters
+        ----------
+        at : {"overall", "mean", "median"} or dict
+            Average over the rows; take the row of the regressors' means or medians; or average
+            with some inputs set in every row, as in ``{"married": 1, "lag(union)": 0}``.
+
+        Returns
+        -------
+        MarginalEffects
         """
-        return effects.marginal_effects(
-            self.model.sample, self._equations, self.estimate.params, self.estimate.covariance
+        return effects.marginal_effects(self.model.sample, self._equations, self.estimate, at)
+
+    def transitions(self) -> pd.DataFrame:
+        """Each outcome's chance of `entry` after a 0 and of `exit` after a 1, with errors.
+
+        They are averaged over the rows and any unit effects. `spell of 1` and `spell of 0` are the
+        expected lengths of a spell at those chances.
+        """
+        return effects.transitions(self.model.sample, self._equations, self.estimate)
+
+    def treatment_effects(self) -> pd.DataFrame:
+        """In a recursive system, the average effect (ATE) of one outcome on another's probability,
+        and that among the treated (ATT), with delta-method errors."""
+        return effects.treatment_effects(self.model.sample, self._equations, self.estimate)
+
+    @property
+    def unit_effects(self) -> pd.DataFrame:
+        """The `mean` and `std` of each unit's effects, given its rows and the estimates."""
+        equations, timeline = self._equations, self.model.sample.timeline
+        if not equations.has_effects:
+            raise ValueError("the model has no unit effects; give it effects='random'")
+        values, weights = quadrature.effect_law(
+            equations, self.estimate.params, {1: 48, 2: 20}.get(equations.size, 0), True
         )
+        means = (weights[..., None] * values).sum(axis=0)
+        spreads = np.sqrt((weights[..., None] * (values - means) ** 2).sum(axis=0))
+        units = timeline.group_labels[timeline.groups[timeline.starts]].rename(timeline.group_name)  # type: ignore[index]
+        columns = pd.MultiIndex.from_product([["mean", "std"], self.model.sample.endog_names])
+        return pd.DataFrame(np.hstack([means, spreads]), units, columns)
 
     # ---- Tests
 
@@ -205,17 +330,41 @@ class DynamicProbitResults(LikelihoodResults):
             for name in np.atleast_1d(names).tolist()
         }
 
-    def _test_zero(self, positions: Sequence[int], what: str) -> Any:
-        if not (
-            free := [position for position in positions if self.estimate.errors[position] != 0]
-        ):
+    def _test(self, positions: Sequence[int], what: str, method: str, reps: int, rng: Seed) -> Any:
+        if not (free := [at for at in positions if self.estimate.errors[at] != 0]):
             raise ValueError(f"the model has no free {what} to test")
-        return self.wald_test(1.0 * np.equal.outer(free, np.arange(self.model.k_params)))
+        sample, equations = self.model.sample, self._equations
+        draws = check_integer("reps", reps, 39), np.random.default_rng(rng)
+        return inference.zero_test(
+            sample, equations, self.estimate, free, method, self.wald_test, self._joint_corr, *draws
+        )
 
-    def test_causality(self, caused: Names, causing: Names | None = None) -> Any:
-        """The Wald test that the past of `causing` does not help to predict `caused`.
+    def test_causality(
+        self,
+        caused: Names,
+        causing: Names | None = None,
+        *,
+        method: str = "auto",
+        reps: int = 399,
+        rng: Seed = 0,
+    ) -> Any:
+        """The test that the past of `causing` does not help to predict `caused`.
 
-        `causing` defaults to all other outcomes. Interactions with their lags are tested too.
+        Parameters
+        ----------
+        caused, causing : str or sequence of str
+            `causing` defaults to all other outcomes. Interactions with their lags are tested too.
+        method : {"auto", "wald", "score"}
+            "auto" is the Wald test where events and clusters are many for what is tested. Elsewhere
+            that rejects too often, and it is a score test with a p-value from draws under the null.
+        reps : int
+            The number of those draws; a large sample has fewer.
+        rng : int or Generator
+
+        Returns
+        -------
+        ContrastResults
+            With ``statistic``, ``pvalue``, and the number of restrictions in ``df_denom``.
         """
         equations, lagged = self._equations, self.model.sample.design.lagged_responses
         targets = self._outcomes("caused", caused)
@@ -230,23 +379,54 @@ class DynamicProbitResults(LikelihoodResults):
             for position, column in enumerate(equations.columns[i], start=equations.slices[i].start)
             if any(response in sources for response, _ in lagged[column])
         ]
-        return self._test_zero(positions, "lag of those outcomes in those equations")
+        return self._test(positions, "lag of those outcomes in those equations", method, reps, rng)
 
-    def test_independence(self) -> Any:
-        """The Wald test of R = I: that the outcomes are independent, given the past."""
-        return self._test_zero(range(self._equations.n_coefs, self.model.k_params), "correlation")
+    def test_independence(self, *, method: str = "auto", reps: int = 399, rng: Seed = 0) -> Any:
+        """The test of R = I: that the shocks are independent. See `test_causality`."""
+        return self._test(np.r_[self._equations.rhos].tolist(), "correlation", method, reps, rng)
+
+    def test_unit_effects(self) -> pd.DataFrame:
+        """For each outcome, the test that its unit effects have no variance.
+
+        That lies on the boundary, so the p-value is half a chi-squared one. A fit with effects
+        gives each outcome's likelihood ratio, and a pooled fit its score test.
+
+        Returns
+        -------
+        DataFrame
+            `statistic` and `pvalue`, by outcome.
+        """
+        return inference.unit_effect_tests(self.model.sample, self._equations, self.estimate.params)
+
+    def network(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The effects of one outcome's past on another, with control of the false discovery rate.
+
+        Parameters
+        ----------
+        alpha : float
+            The expected share of false ones among those marked `discovered`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `source`, `target` and `lag`, with its `coef`, `pvalue` and `qvalue`.
+        """
+        pvalues, alpha = np.asarray(self.pvalues), check_probability("alpha", alpha)
+        return inference.network(self.model.sample, self._equations, self.estimate, pvalues, alpha)
 
     def _report(self) -> Report:
         model, equations, estimator = self.model, self._equations, self.model._estimator
         effective = None if estimator.is_likelihood else self._penalty
         constraints = model.k_params - self.df_model
+        is_tested = model.sample.timeline.is_panel and self.estimate.fitted and not constraints
+        tests = self.test_unit_effects() if is_tested else None
         return Report(
             "Dynamic Probit Results",
             estimator.summary_rows(),
             self._criteria("" if estimator.is_likelihood else "Composite "),
             report.sections(model.sample, equations, self.estimate, model.param_names),
             notes=report.notes(
-                model.sample, equations, effective, self.simulation_error, constraints
+                model.sample, equations, effective, self.simulation_error, constraints, tests
             ),
         )
 
@@ -264,14 +444,14 @@ class DynamicProbitResults(LikelihoodResults):
     ) -> pd.DataFrame:
         """The change in each probability, 1 to `steps` periods after an outcome is 1 and not 0.
 
-        It is averaged over the sample's rows, each with its regressors held fixed. The columns are
+        It is averaged over the sample's rows, each with its regressors held fixed, and over any
+        unit effects. The columns are
         (impulse, response). Up to three outcomes and six lagged values it is exact; beyond, it
         takes `n_paths` simulated paths.
         """
         sample, steps = self.model.sample, check_integer("steps", steps, 1, 10_000)
         values = simulation.impulse_responses(
             self._chain(),
-            sample.endog,
             steps,
             check_integer("n_paths", n_paths, 2),
             np.random.default_rng(rng),
@@ -281,6 +461,46 @@ class DynamicProbitResults(LikelihoodResults):
         )
         return pd.DataFrame(
             values.reshape(steps, -1), pd.RangeIndex(1, steps + 1, name="step"), columns
+        )
+
+    def impulse_response_bands(
+        self, steps: int = 10, alpha: float = 0.05, *, draws: int = 200, rng: Seed = 0
+    ) -> pd.DataFrame:
+        """Pointwise intervals for `impulse_responses`, by draws from the estimates' sampling law.
+
+        Parameters
+        ----------
+        steps : int
+        alpha : float
+            The intervals have coverage ``1 - alpha``.
+        draws : int
+        rng : int or Generator
+
+        Returns
+        -------
+        DataFrame
+            The columns of `impulse_responses`, under `lower` and under `upper`.
+        """
+        estimates = self._plausible(check_integer("draws", draws, 20), np.random.default_rng(rng))
+        chain, steps = self._chain(), check_integer("steps", steps, 1, 10_000)
+        paths = [
+            simulation.impulse_responses(
+                replace(chain, params=each.params), steps, 2000, np.random.default_rng(0), 200
+            )
+            for each in (self.estimate, *estimates)
+        ]
+        # The draws run on fewer rows, so they give the distances from the estimate's own responses.
+        levels = check_probability("alpha", alpha) / 2, 1 - alpha / 2
+        ends, centre = (
+            np.quantile(paths[1:], levels, axis=0) - paths[0],
+            self.impulse_responses(steps),
+        )
+        return pd.concat(
+            {
+                "lower": centre + ends[0].reshape(steps, -1),
+                "upper": centre + ends[1].reshape(steps, -1),
+            },
+            axis=1,
         )
 
     def long_run_prevalence(self, *, n_paths: int = 20_000, rng: Seed = 0) -> pd.Series:
@@ -295,8 +515,23 @@ class DynamicProbitResults(LikelihoodResults):
         equations = self._equations
         rhos = self._joint_corr[np.triu_indices(equations.size, 1)]
         return self.model.simulate(
-            np.r_[self.estimate.params[: equations.n_coefs], rhos], nobs, **options
+            np.r_[
+                self.estimate.params[: equations.n_coefs],
+                rhos,
+                self.estimate.params[equations.rhos.stop :],
+            ],
+            nobs,
+            **options,
         )
+
+    def _scenario(self, steps: int, exog: Any) -> Scenario:
+        scenario = super()._scenario(steps, exog)
+        if (
+            any(scenario.design.lagged_responses)
+            and np.isnan(np.delete(scenario.endog, scenario.targets, 0)).any()
+        ):
+            bridging.fill_in(scenario, self._chain(scenario).depth)
+        return scenario
 
     def _forecast(self, scenario: Scenario, rng: np.random.Generator, n_paths: int | None) -> Any:
         n_paths = 2000 if n_paths is None else n_paths
@@ -325,9 +560,18 @@ class DynamicProbitResults(LikelihoodResults):
         """Each outcome and its probability over time: for one group, or else averaged over all."""
         return plots.probabilities(self.model.sample, special.ndtr(self._index), group, fig)
 
-    def plot_impulse_responses(self, steps: int = 10, fig: Any = None) -> Any:
-        """`impulse_responses`, with a panel for each response."""
-        return plots.impulse_responses(self.impulse_responses(steps), fig)
+    def plot_impulse_responses(
+        self, steps: int = 10, fig: Any = None, *, alpha: float | None = None
+    ) -> Any:
+        """`impulse_responses`, with a panel for each response; `alpha` adds their bands."""
+        bands = None if alpha is None else self.impulse_response_bands(steps, alpha)
+        return plots.impulse_responses(self.impulse_responses(steps), bands, fig)
+
+    def plot_network(self, alpha: float = 0.05, ax: Any = None) -> Any:
+        """An arrow for each effect that `network` discovers: solid if positive, else dashed."""
+        return plots.network(
+            self.model.sample.endog_names, self.network(alpha).query("discovered"), alpha, ax
+        )
 
     def plot_diagnostics(self, fig: Any = None) -> Any:
         """Observed against predicted shares, and the autocorrelations left in the residuals."""

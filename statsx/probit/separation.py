@@ -66,9 +66,9 @@ def check_combinations(x: Array, signs: Array, names: Sequence[str], outcome: st
 
 def _error(outcome: str, regressors: list[str], cause: str) -> SeparationError:
     error = SeparationError(
-        f"separation in the equation of {outcome!r}: {cause}, so no finite estimate exists; leave "
-        "that out of this equation (a list of formulas gives each outcome its own), or merge "
-        "categories"
+        f"separation in the equation of {outcome!r}: {cause}, so no finite estimate exists; use "
+        "penalty='jeffreys', or leave that out of this equation (a list of formulas gives each "
+        "outcome its own), or merge categories"
     )
     error.outcome, error.regressors = outcome, regressors
     return error

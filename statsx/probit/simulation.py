@@ -1,6 +1,7 @@
 """Simulated samples, forecasts, impulse responses and long-run prevalence."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -8,15 +9,18 @@ import numpy as np
 from scipy import special
 
 from statsx._checks import check_integer
-from statsx._typing import Array, BoolArray, Labelled
+from statsx._typing import Array, BoolArray, IntArray, Labelled
 from statsx.forecast.forecasts import BinaryForecast
 from statsx.formula import Sample, Scenario, future
-from statsx.probit.chain import Chain, prevalence
+from statsx.probit import bridging, outcomes, quadrature, structure
+from statsx.probit.chain import Chain
+from statsx.probit.correlation import usable
 from statsx.probit.equations import Equations
-from statsx.probit.orthants import orthants
 
 MAX_ROWS = 2_000
 """Impulse responses and prevalence average over at most this many evenly spaced rows."""
+
+_NODES = {1: 24, 2: 9}  # a dimension, in the law of the unit effects
 
 
 def scenario_for(
@@ -33,17 +37,30 @@ def scenario_for(
     )
 
 
-def _run(chain: Chain, endog: Array, errors: Array) -> Array:
-    """Fill the targets of each path in `endog`, wave by wave."""
+def _run(chain: Chain, endog: Array, errors: Array, observed: Any = np.nan) -> Array:
+    """Fill the targets of each path in `endog`. One that lacks a regressor stays `observed`."""
     scenario = chain.scenario
+    observed = np.broadcast_to(observed, errors.shape[1:])
 
     def respond(wave: Any, index: Array) -> Array:
-        return np.where(np.isnan(index), np.nan, index + errors[:, wave] > 0)
+        return np.where(np.isnan(index), observed[wave], index + errors[:, wave] > 0)
 
-    coefficients = chain.equations.coefficients(scenario.exog.shape[1], chain.params)
-    index = scenario.regression(coefficients, respond, endog)
+    index = scenario.regression(
+        partial(chain.equations.index_at, params=chain.params), respond, endog
+    )
     endog[:, scenario.targets] = respond(slice(None), index)
     return endog
+
+
+def _new_effects(chain: Chain, count: int, rng: np.random.Generator) -> Array:
+    """A draw for each path and group, (paths, targets, outcomes)."""
+    equations, groups = chain.equations, chain.scenario.timeline.groups
+    if not equations.has_effects:
+        return np.zeros(1)
+    root = chain.params[equations.sigmas, None] * np.linalg.cholesky(
+        usable(equations.unit_corr(chain.params))
+    )
+    return (rng.standard_normal((count, groups.max() + 1, equations.size)) @ root.T)[:, groups]
 
 
 def simulate(
@@ -59,19 +76,29 @@ def simulate(
     if np.linalg.eigvalsh(equations.corr(params))[0] <= 0:
         raise ValueError("the correlations do not form a positive-definite matrix")
     count = 1 if repetitions is None else check_integer("repetitions", repetitions, 1)
-    endog = np.full_like(scenario.paths(count), np.nan)
+    endog, effects = scenario.paths(count), _new_effects(chain, count, rng)
+    specification = scenario.design.specification
+    keeps_first = any(specification.feeds_back(node.inner) for node in specification.of_units)
+    if not keeps_first:
+        endog[:] = np.nan
     is_target = np.isin(np.arange(endog.shape[1]), scenario.targets)
     sources = np.array(
         [scenario.source(lag)[scenario.targets] for lag in range(1, chain.depth + 1)]
     )
     lends = (sources >= 0) & ~is_target[sources]
-    if len(openers := np.flatnonzero(lends[0] | (lends.any(axis=0) & (sources[0] < 0)))):
-        histories = chain.draw_stationary(openers, count, rng)
+    openers = np.flatnonzero(lends[0] | (lends.any(axis=0) & (sources[0] < 0)))
+    if len(openers) and not keeps_first:
+        if equations.has_effects:
+            shifted = replace(chain, shifts=effects[:, openers].reshape(-1, equations.size))
+            histories = shifted.draw_stationary(np.tile(openers, count), 1, rng)
+            histories = histories.reshape(count, len(openers), chain.depth, -1)
+        else:
+            histories = chain.draw_stationary(openers, count, rng)
         for lag, (source, needed) in enumerate(
             zip(sources[:, openers], lends[:, openers], strict=True)
         ):
             endog[:, source[needed]] = histories[:, needed, lag]
-    endog = _run(chain, endog, chain.errors((count, len(scenario.targets)), rng))
+    endog = _run(chain, endog, chain.errors((count, len(scenario.targets)), rng) + effects)
 
     rows = scenario.targets if only_targets else np.argsort(scenario.table.positions)
     index = scenario.table.index[rows]
@@ -84,19 +111,57 @@ def resamples(
     """From the observed first values, and with the same outcomes unobserved."""
     scenario = future.resimulation(sample)
     chain = Chain(scenario, equations, params)
-    errors = np.array([chain.errors((len(sample),), rng) for rng in rngs])
-    for endog in _run(chain, scenario.paths(len(rngs)), errors):
-        yield scenario.to_sample(np.where(np.isnan(sample.endog), np.nan, endog[scenario.targets]))
+    errors = np.array(
+        [chain.errors((len(sample),), rng) + _new_effects(chain, 1, rng)[0] for rng in rngs]
+    )
+    observed = Scenario(sample, sample.table, np.zeros(len(sample.table), bool)).endog[sample.rows]
+    for endog in _run(chain, scenario.paths(len(rngs)), errors, observed):
+        draws = endog[scenario.targets]
+        unseen = np.isnan(observed)
+        for chooser, chosen in structure.selections(sample):  # seen where the draw selects it
+            unseen[:, chosen] = (
+                draws[:, chooser] != sample.endog[~np.isnan(sample.endog[:, chosen]), chooser][0]
+            )
+        drawn = scenario.to_sample(np.where(unseen, np.nan, draws))
+        lacking = np.isnan(equations.index_at(drawn.exog, params))
+        yield replace(drawn, endog=np.where(lacking, np.nan, drawn.endog))
+
+
+def _over_effects(chain: Chain, which: IntArray, given_rows: bool) -> tuple[Chain, IntArray, Array]:
+    """The targets once for each value of their unit's effects, with weights (values, targets)."""
+    equations, scenario = chain.equations, chain.scenario
+    if not equations.has_effects:
+        return chain, which, np.ones((1, len(which)))
+    count = _NODES.get(equations.size, 0)
+    values, weights = quadrature.effect_law(equations, chain.params, count, False)
+    values, weights = np.repeat(values, len(which), axis=1), np.repeat(weights, len(which), axis=1)
+    if given_rows:  # a group without a usable row keeps the law of all units
+        fitted, groups = (
+            scenario.sample.timeline.groups[equations.units],
+            scenario.timeline.groups[which],
+        )
+        known = np.isin(groups, fitted)
+        own, shares = quadrature.effect_law(equations, chain.params, count, True)
+        units = np.searchsorted(fitted, groups[known])
+        values[:, known], weights[:, known] = own[:, units], shares[:, units]
+    return (
+        replace(chain, shifts=values.reshape(-1, equations.size)),
+        np.tile(which, len(values)),
+        weights,
+    )
 
 
 def forecast(chain: Chain, n_paths: int, rng: np.random.Generator) -> BinaryForecast:
     scenario, waves = chain.scenario, chain.scenario.waves
-    steps = list(
-        chain.follow(waves, chain.history(waves[0]), check_integer("n_paths", n_paths, 2), rng)
-    )
-    probabilities = np.empty((len(scenario.targets), chain.equations.size))
-    for wave, step in zip(waves, steps, strict=True):
-        probabilities[wave] = prevalence(*step)
+    chain, first, shares = _over_effects(chain, waves[0], given_rows=True)
+    n_paths = max(check_integer("n_paths", n_paths, 2) // len(shares), 2)
+    start = bridging.first_histories(chain, first, n_paths, rng)
+    steps, probabilities = [], np.empty((len(scenario.targets), chain.equations.size))
+    path = chain.follow([np.tile(wave, len(shares)) for wave in waves], *start, n_paths, rng)
+    for wave, (index, weights) in zip(waves, path, strict=True):
+        weights = (weights * shares.ravel()).reshape(-1, len(wave))
+        steps.append((index.reshape(*weights.shape, *index.shape[2:]), weights))
+        probabilities[wave] = chain.prevalence(*steps[-1])
     probabilities[scenario.blocked] = np.nan
     return BinaryForecast(
         scenario, probabilities, partial(_log_joint, waves, steps, chain.corr, scenario.blocked)
@@ -104,50 +169,65 @@ def forecast(chain: Chain, n_paths: int, rng: np.random.Generator) -> BinaryFore
 
 
 def _log_joint(
-    waves: Any, steps: list[tuple[Array, Array]], corr: Array, blocked: BoolArray, outcomes: Array
+    waves: Any, steps: list[tuple[Array, Array]], corr: Array, blocked: BoolArray, values: Array
 ) -> Array:
-    logs = np.empty(len(outcomes))
+    logs = np.empty(len(values))
     for wave, (index, weights) in zip(waves, steps, strict=True):
-        signs = np.broadcast_to(np.nan_to_num(2 * outcomes[wave] - 1), index.shape)
-        each = orthants(index.reshape(-1, len(corr)), signs.reshape(-1, len(corr)), corr).logs
-        logs[wave] = special.logsumexp(each.reshape(index.shape[:2]), axis=0, b=weights)
+        each = outcomes.joint_logs(index, values[wave], corr, index.ndim == 4)
+        logs[wave] = special.logsumexp(each, axis=0, b=weights)
     return np.where(blocked, np.nan, logs)
 
 
-def _spread_rows(chain: Chain) -> Any:
-    count = len(chain.scenario.targets)
-    return np.unique(np.linspace(0, count - 1, min(count, MAX_ROWS)).round().astype(int))
+def _spread_rows(chain: Chain, most: int = MAX_ROWS) -> tuple[Chain, IntArray, Array]:
+    """Evenly spaced rows that have all regressors, for each value of the effects, with weights."""
+    equations, usable = (
+        chain.equations,
+        np.flatnonzero(~np.isnan(chain.scenario.sample.exog).any(axis=1)),
+    )
+    most //= 4 ** min(equations.size - 1, 2) if equations.has_effects else 1
+    rows = usable[
+        np.unique(np.linspace(0, len(usable) - 1, min(len(usable), most)).round().astype(int))
+    ]
+    chain, which, shares = _over_effects(chain, rows, given_rows=False)
+    shares = equations.weighted(shares, rows).ravel()
+    return chain, which, shares / shares.sum()
 
 
 def impulse_responses(
-    chain: Chain, observed: Array, steps: int, n_paths: int, rng: np.random.Generator
+    chain: Chain, steps: int, n_paths: int, rng: np.random.Generator, most: int = MAX_ROWS
 ) -> Array:
     """(steps, impulses, responses): the effect of last period's outcome being 1 and not 0.
 
-    `observed` holds the sample's outcomes, which give each row the rest of its history.
+    The sample's outcomes give each row the rest of its history.
     """
-    rows, size = _spread_rows(chain), chain.equations.size
-    endog = chain.scenario.endog.copy()
-    endog[chain.scenario.targets] = observed
+    (chain, rows, shares), size, sample = (
+        _spread_rows(chain, most),
+        chain.equations.size,
+        chain.scenario.sample,
+    )
+    past = Scenario(sample, sample.table, np.zeros(len(sample.table), bool))
     sources = np.column_stack(
-        [
-            chain.scenario.source(lag)[chain.scenario.targets[rows]]
-            for lag in range(1, chain.depth + 1)
-        ]
+        [past.source(lag)[sample.rows[rows]] for lag in range(1, chain.depth + 1)]
     )
     responses, each = np.zeros((steps, size, size)), max(n_paths // len(rows), 2)
     for impulse, seed in enumerate(rng.integers(2**32, size=size)):
         for value in (0, 1):  # on the same random numbers
-            history = np.nan_to_num(endog[sources])
+            history = np.nan_to_num(past.endog[sources])
             history[:, 0, impulse] = value
-            path = chain.follow([rows] * steps, history, each, np.random.default_rng(seed))
+            path = chain.follow(
+                [rows] * steps,
+                history[None],
+                np.ones((1, len(rows))),
+                each,
+                np.random.default_rng(seed),
+            )
             responses[:, impulse] += (2 * value - 1) * np.array(
-                [prevalence(*step).mean(axis=0) for step in path]
+                [shares @ chain.prevalence(*step) for step in path]
             )
     return responses
 
 
 def long_run_prevalence(chain: Chain, n_paths: int, rng: np.random.Generator) -> Array:
-    rows = _spread_rows(chain)
+    chain, rows, shares = _spread_rows(chain)
     histories, weights = chain.stationary(rows, max(n_paths // len(rows), 2), rng)
-    return prevalence(chain.index(rows, histories), weights).mean(axis=0)
+    return shares @ chain.prevalence(chain.index(rows, histories), weights)

@@ -167,11 +167,11 @@ def test_simulated_panels_give_back_their_parameters():
     assert (other.shape, other.isna().any(axis=None)) == ((40, 6), False)
 
 
-def test_a_group_without_its_last_outcome_is_nan_and_warned_of():
+def test_a_group_without_its_last_regressor_is_nan_and_warned_of():
     frame = panel(2)
-    frame.loc[19, "a"] = np.nan
+    frame.loc[19, "x"] = np.nan
     with pytest.warns(UserWarning, match=r"2 forecast\(s\) cannot be made, first at site 0"):
-        forecast = model(formula(2, "1"), frame).fit().forecast(2)
+        forecast = model(formula(2, "lag(x)"), frame).fit().forecast(2, {"x": np.zeros(30)})
     assert forecast.isna().any(axis=1).groupby("site").all().tolist() == [True] + [False] * 14
 
 

@@ -33,6 +33,7 @@ RECORDS: dict[str, type] = {
     "grid": Grid,
     "lag": expression_tree.Lag,
     "namespace": namespace.Namespace,
+    "of-unit": expression_tree.OfUnit,
     "part": contrasts.Part,
     "problem": Problem,
     "report": Report,

@@ -9,6 +9,9 @@ import pandas as pd
 from statsx._checks import suggest
 from statsx.formula.data.columns import composed
 
+JOINED = " / "
+"""Between the names, and between the values, of columns that together make the groups."""
+
 
 def as_frame(data: Any) -> pd.DataFrame:
     """A pandas frame from a pandas or polars frame, a dict of columns or a record array."""
@@ -83,7 +86,24 @@ def find_column(frame: pd.DataFrame, name: Any) -> Any:
     for other in column_names(frame):
         if other != name and composed(other) == composed(name):
             return find_column(frame, other)
+    if has_column(frame, name):
+        parts = [
+            pd.Series(np.asarray(find_column(frame, part))).convert_dtypes()
+            for part in name.split(JOINED)
+        ]
+        texts = [part.astype("string") for part in parts]
+        return pd.Series(
+            texts[0].str.cat(texts[1:], JOINED).to_numpy(object, na_value=None),
+            frame.index,
+            name=name,
+        )
     raise no_such_column(name, column_names(frame))
+
+
+def has_column(frame: pd.DataFrame, name: Any) -> bool:
+    """Whether the frame has that column, or all that it was joined from."""
+    names = column_names(frame)
+    return name in names or (isinstance(name, str) and set(name.split(JOINED)) <= set(names))
 
 
 def aligned(values: Any, frame: pd.DataFrame, name: str) -> Any:

@@ -14,7 +14,7 @@ from statsx._typing import BoolArray, IntArray
 from statsx._warnings import warn
 from statsx.formula.data.columns import Column, read_column
 from statsx.formula.data.conversion import check_same_kind_of_time
-from statsx.formula.data.frames import aligned, find_column
+from statsx.formula.data.frames import JOINED, aligned, find_column
 from statsx.formula.time import order
 from statsx.formula.time.dates import as_in_training, on_best_clock, read_times
 from statsx.formula.time.timeline import Timeline, by_rows, by_times, code_groups
@@ -86,6 +86,15 @@ def _key(frame: pd.DataFrame, key: Any, role: str) -> tuple[Any, str | None]:
     """The values and name of `groups` or `time`, given as a name or as values."""
     if key is None:
         return None, None
+    is_list = role == "groups" and isinstance(key, list | tuple) and 0 < len(key) != len(frame)
+    if is_list and all(isinstance(name, str) for name in key):
+        for name in key:
+            find_column(frame, name)
+        key = JOINED.join(key)
+    elif role == "groups" and np.ndim(key) == 2:
+        parts = pd.DataFrame(aligned(key, frame, role)).set_axis(frame.index)
+        frame = parts.set_axis(list(map(str, parts.columns)), axis=1)
+        key = JOINED.join(frame.columns)
     if np.ndim(key) == 0:
         return find_column(frame, key), key
     if np.ndim(key) > 1 or (isinstance(key, list | tuple) and len(key) != len(frame)):

@@ -10,7 +10,7 @@ from statsx._checks import check_integer, check_size
 from statsx._typing import IntArray
 from statsx.formula.data.columns import GAP, UNKNOWN, Column, read_column
 from statsx.formula.data.conversion import conformed
-from statsx.formula.data.frames import as_new_frame, column_names, find_column
+from statsx.formula.data.frames import as_new_frame, column_names, find_column, has_column
 from statsx.formula.data.table import Table, read_new_times
 from statsx.formula.other_rows.newdata import (
     as_training_groups,
@@ -52,13 +52,21 @@ def simulation(sample: Sample, data: Any, groups: Any = None, time: Any = None) 
         is_target &= table.timeline.source(lag) >= 0
     if not is_target.any():
         raise ValueError(f"too few rows: the model looks {specification.depth} periods back")
-    return Scenario(sample, table, is_target)
+    return Scenario(sample, table, is_target, same_groups=False)
 
 
 def blank_paths(sample: Sample, nobs: int, n_groups: int | None) -> Scenario:
     """`nobs` periods of each group from period 0, after rows that lend lags."""
     specification = sample.design.specification
-    if needed := [name for name in sample.table.columns if name not in specification.driven]:
+    if specification.of_units:
+        raise ValueError(
+            "initial() and unit_mean() have no values for new units; give them as data="
+        )
+    if needed := [
+        name
+        for name in sample.table.columns
+        if name not in specification.driven | specification.only_weights
+    ]:
         raise ValueError(f"the regressors {needed} have no values for new rows; give them as data=")
     periods = np.arange(-specification.depth, check_integer("nobs", nobs, 1))
     count = 1 if n_groups is None else check_integer("n_groups", n_groups, 1)
@@ -72,7 +80,7 @@ def blank_paths(sample: Sample, nobs: int, n_groups: int | None) -> Scenario:
         name: unknown_like(column, len(periods)) for name, column in sample.table.columns.items()
     }
     table = Table(columns, timeline, timeline.labels, np.arange(len(periods)), len(periods))
-    return Scenario(sample, table, periods >= 0)
+    return Scenario(sample, table, periods >= 0, same_groups=False)
 
 
 def forecasting(sample: Sample, steps: int, exog: Any = None) -> Scenario:
@@ -206,7 +214,7 @@ def _given_times(frame: pd.DataFrame, timeline: Timeline) -> Column | None:
 def _match_groups(frame: pd.DataFrame, past: Timeline, steps: int) -> tuple[IntArray, IntArray]:
     """The last rows of the groups in `frame`, and the order of its rows by group and time."""
     known = np.arange(len(past.ends))
-    if past.group_labels is not None and past.group_name in column_names(frame):
+    if past.group_labels is not None and has_column(frame, past.group_name):
         given = as_training_groups(pd.Index(find_column(frame, past.group_name)), past)
         codes = past.group_labels[past.groups[past.ends]].get_indexer(given)
         if (codes < 0).any():
@@ -223,7 +231,7 @@ def _match_groups(frame: pd.DataFrame, past: Timeline, steps: int) -> tuple[IntA
         )
     if (
         past.is_panel
-        and past.group_name not in column_names(frame)
+        and not has_column(frame, past.group_name)
         and past.time_name in column_names(frame)
     ):
         raise ValueError(f"exog needs the column {past.group_name!r}")

@@ -14,7 +14,7 @@ from statsx.formula.data.table import Table, read_table
 from statsx.formula.other_rows.statistics import warn_of_statistics
 from statsx.formula.parsing.arrays import named_columns, read_arrays
 from statsx.formula.sample import Sample, as_response, build_sample
-from statsx.formula.terms.expression_tree import Lag, Trend, Variable, walk
+from statsx.formula.terms.expression_tree import Lag, OfUnit, Trend, Variable, walk
 from statsx.formula.time.frequencies import Rows
 from statsx.formula.time.order import time_in_index
 from statsx.formula.time.timeline import Timeline, code_groups
@@ -39,6 +39,7 @@ def match_names(
 def exog_columns(sample: Sample, exog: Any) -> dict[str, Any]:
     """The columns of an exog array, under the names that they had in training."""
     names = [name for name in sample.table.columns if name not in sample.endog_names]
+    names = [name for name in names if name not in sample.design.specification.only_weights]
     given = {} if exog is None else named_columns(exog, "exog")
     return match_names(given, names, "exog", isinstance(exog, pd.DataFrame))
 
@@ -61,10 +62,13 @@ def read_new_table(
             raise ValueError("a formula model takes new rows as one frame, without exog=")
         frame = as_new_frame(data, sample.table.columns)
         present = column_names(frame)
+        optional = specification.only_weights | (
+            frozenset() if responses_needed else specification.driven
+        )
         columns = {
             name: find_column(frame, name)
             for name in sample.table.columns
-            if responses_needed or name in present or name not in specification.driven
+            if name in present or name not in optional
         }
     else:
         frame, left, _ = read_arrays(data, exog)
@@ -94,6 +98,8 @@ def read_new_table(
     filled = {}
     for name, training in sample.table.columns.items():
         column = table.columns[name] if name in columns else unknown_like(training, len(table))
+        if name in specification.only_weights and name not in columns:
+            column = Column.of_numbers(np.ones(len(table)))
         if name in responses:
             column, _ = as_response(column, name, specification.rules.binary)
         filled[name] = conformed(column, training, name, timeline.date_order)
@@ -130,7 +136,7 @@ def to_predict(sample: Sample, data: Any, exog: Any, groups: Any, time: Any) -> 
         exog = exog if data is None else data
         data = np.full((len(exog), len(specification.responses)), np.nan)
     nodes = (node for factor in specification.factors for node, _ in walk(factor.node))
-    is_timed = any(isinstance(node, Lag | Trend) for node in nodes)
+    is_timed = any(isinstance(node, Lag | Trend | OfUnit) for node in nodes)
     if specification.formulas and not is_timed:
         bare = replace(old, frequency=Rows(), group_labels=None)
         sample = replace(sample, table=replace(sample.table, timeline=bare))

@@ -36,7 +36,10 @@ class Scenario:
         that the past does not give, as after a gap.
     """
 
-    def __init__(self, sample: Sample, table: Table, is_target: BoolArray) -> None:
+    def __init__(
+        self, sample: Sample, table: Table, is_target: BoolArray, same_groups: bool = True
+    ) -> None:
+        self.same_groups = same_groups
         self.sample, self.design = sample, sample.design
         self._specification = specification = sample.design.specification
         self.table = replace(
@@ -50,12 +53,26 @@ class Scenario:
         self._evaluator, _ = evaluator_for(
             specification, self.table, self.design.transforms, is_target
         )
+        if specification.of_units:
+            self._carry_unit_values(table, is_target)
         responses = [self._evaluator[response.node].values for response in specification.responses]
         self.endog: Array = np.column_stack(responses)
         self._sources: dict[int, IntArray] = {}
         self._fed_back = {f for f in specification.factors if specification.feeds_back(f.node)}
         self._values = {factor: self._known(factor) for factor in specification.factors}
         self.exog: Array = self.design.matrix(self._values, len(self.targets))
+
+    def _carry_unit_values(self, table: Table, is_target: BoolArray) -> None:
+        """initial() and unit_mean() are the sample's, so that no later row can change them."""
+        source, wanted = table, is_target
+        if self.same_groups:
+            source = self.sample.table
+            wanted = np.isin(np.arange(len(source)), self.sample.rows)
+        evaluator, _ = evaluator_for(self._specification, source, self.design.transforms, wanted)
+        firsts = np.full(max(source.timeline.groups.max(), table.timeline.groups.max()) + 1, -1)
+        firsts[source.timeline.groups[source.timeline.starts]] = source.timeline.starts
+        for node in self._specification.of_units:
+            self._evaluator.values[node] = evaluator[node].take(firsts[table.timeline.groups])
 
     @cached_property
     def timeline(self) -> Timeline:
@@ -77,8 +94,8 @@ class Scenario:
         blocked = np.asarray(np.isnan(self.exog).any(axis=1))
         if not blocked.any() or not self._fed_back:
             return blocked
-        ones = np.ones((self.exog.shape[1], self.endog.shape[1]))
-        return np.isnan(self.regression(ones, lambda wave, sums: 1 + 0 * sums, 1)[0, :, 0])
+        sums = self.regression(lambda x: x.sum(axis=-1, keepdims=True), lambda _, x: 1 + 0 * x, 1)
+        return np.isnan(sums[0, :, 0])
 
     def source(self, lag: int) -> IntArray:
         """For each row of `endog`, the row `lag` periods earlier in its group, or -1."""
@@ -91,19 +108,29 @@ class Scenario:
         check_size("the simulation", count, *self.endog.shape)
         return np.repeat(self.endog[None], count, axis=0)
 
-    def regression(self, coefficients: Array, respond: Respond, endog: Array | int) -> Array:
+    def regression(
+        self, coefficients: Array | Callable[[Array], Array], respond: Respond, endog: Array | int
+    ) -> Array:
         """x'b (paths or 1, targets, responses), with lagged responses fed back through x.
 
         `respond(wave, x'b)` gives the responses of the targets in `wave`. They are written into
         `endog`, which holds each path's past; a number stands for so many copies of the observed.
+        `coefficients` may be a function of x.
         """
+        product = coefficients if callable(coefficients) else lambda x: x @ coefficients
         if not self._fed_back:
-            return (self.exog @ coefficients)[None]
+            return product(self.exog)[None]
         endog = self.paths(endog) if isinstance(endog, int) else endog
-        values = np.empty((len(endog), len(self.targets), coefficients.shape[1]))
+        values, is_recursive = (
+            np.empty((len(endog), len(self.targets), endog.shape[2])),
+            self._specification.is_recursive,
+        )
         for wave in self.waves:
-            values[:, wave] = self.exog_at(wave, endog) @ coefficients
-            endog[:, self.targets[wave]] = respond(wave, values[:, wave])
+            if is_recursive:  # each pass settles one more outcome
+                endog[:, self.targets[wave]] = 0
+            for _ in range(endog.shape[2] if is_recursive else 1):
+                values[:, wave] = product(self.exog_at(wave, endog))
+                endog[:, self.targets[wave]] = respond(wave, values[:, wave])
         return values
 
     def exog_at(self, which: Any, endog: Array) -> Array:
@@ -111,7 +138,10 @@ class Scenario:
         return self._exog(which, len(endog), self._past(self.targets[which], endog))
 
     def exog_given(self, which: Any, history: Array) -> Array:
-        """As `exog_at`, for any responses (paths, targets or 1, lags, responses), newest first."""
+        """As `exog_at`, for any responses (paths, targets or 1, lags, responses), newest first.
+
+        In a recursive system, the period's own responses come after the oldest.
+        """
         shape = len(history), len(self.targets[which])
         return self._exog(
             which,

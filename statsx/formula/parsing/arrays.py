@@ -10,6 +10,7 @@ import pandas as pd
 from statsx._checks import check_choice, check_integer
 from statsx.formula.data.frames import aligned, as_frame
 from statsx.formula.data.table import read_table
+from statsx.formula.parsing.extras import read_extras
 from statsx.formula.parsing.factors import MAX_LAG, MAX_LAGS
 from statsx.formula.parsing.formulas import MISSING_OPTIONS, check_shape
 from statsx.formula.sample import Sample, first_sample
@@ -29,6 +30,7 @@ def sample_from_arrays(
     time: Any = None,
     freq: Any = None,
     missing: str = "drop",
+    extras: dict[str, Any] | None = None,
 ) -> Sample:
     """Read arrays or pandas objects; a Sample given as `endog` is passed through.
 
@@ -47,10 +49,13 @@ def sample_from_arrays(
     lags = read_lags(lags)
     check_integer("the number of regressors", len(terms) + len(lags) * len(left), 0, MAX_COLUMNS)
     terms += Specification(responses, (), rules).lag_terms(lags)
-    specification = Specification(responses, (tuple(terms),) * len(left), rules, missing=missing)
+    columns, fields = read_extras(frame, extras or {})
+    specification = Specification(
+        responses, (tuple(terms),) * len(left), rules, missing=missing, **fields
+    )
     table = read_table(
         frame,
-        left | right,
+        left | right | columns,
         groups=groups,
         time=time,
         freq=freq,

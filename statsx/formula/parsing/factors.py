@@ -16,7 +16,15 @@ from statsx._checks import check_integer
 from statsx.formula.data.columns import composed, one_spelling
 from statsx.formula.data.frames import aligned, column_names, find_column, no_such_column
 from statsx.formula.parsing import habits
-from statsx.formula.terms.expression_tree import Expression, Factor, Lag, Node, Trend, Variable
+from statsx.formula.terms.expression_tree import (
+    Expression,
+    Factor,
+    Lag,
+    Node,
+    OfUnit,
+    Trend,
+    Variable,
+)
 from statsx.formula.terms.functions import BUILTINS, is_stateful, resolve
 
 MAX_LAG = 100_000
@@ -24,6 +32,8 @@ MAX_LAG = 100_000
 MAX_LAGS = 1_000
 """The most lags that one factor may expand into."""
 
+_OF_UNIT = "initial", "unit_mean"
+_OWN = "lag", "diff", "trend", *_OF_UNIT
 _TOKENS = re.compile(r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|(?<![\w.])(?:lag|diff)\s*\(|.""")
 _ACROSS_ROWS = {
     "shift",
@@ -216,6 +226,14 @@ class FactorReader:
             if tree.args or tree.keywords:
                 raise ValueError("trend() takes no argument; for its square write I(trend() ** 2)")
             return Trend()
+        if _calls(tree, *_OF_UNIT) and not callable(
+            self._environment.get(kind := ast.unparse(tree.func))
+        ):
+            if len(tree.args) != 1 or tree.keywords:
+                raise ValueError(f"{kind}() takes one column or expression, as in {kind}(x)")
+            if not self._is_panel:
+                raise ValueError(f"{kind}() needs a panel; give the model groups=")
+            return OfUnit(kind, self._node(tree.args[0]))
         if not _calls(tree, "lag", "diff"):
             return None
         inner = self._node(tree.args[0])
@@ -269,9 +287,9 @@ class FactorReader:
             return self._environment[name]
         if name in BUILTINS:
             return BUILTINS[name]
-        if name in ("lag", "diff", "trend") or name in self._bound or hasattr(builtins, name):
+        if name in _OWN or name in self._bound or hasattr(builtins, name):
             return None
-        raise habits.undefined_function(name, ["lag", "diff", "trend", *BUILTINS])
+        raise habits.undefined_function(name, [*_OWN, *BUILTINS])
 
     def _substitute(self, tree: Any, inputs: list[Node], hoist: bool = False) -> Any:
         """Put placeholders where the code reads data, and list what they stand for."""

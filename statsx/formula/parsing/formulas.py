@@ -1,5 +1,6 @@
 """From formulas and a frame to a Sample."""
 
+import graphlib
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -17,11 +18,12 @@ from statsx._warnings import warn
 from statsx.formula.data.frames import aligned, as_frame
 from statsx.formula.data.table import read_table
 from statsx.formula.parsing import habits
+from statsx.formula.parsing.extras import read_extras
 from statsx.formula.parsing.factors import FactorReader
 from statsx.formula.sample import Sample, first_sample
 from statsx.formula.terms.contrasts import MAX_COLUMNS, Term
 from statsx.formula.terms.design import Rules, Specification
-from statsx.formula.terms.expression_tree import Factor, Lag, variables
+from statsx.formula.terms.expression_tree import Factor, Lag, variables, walk
 from statsx.formula.terms.namespace import Namespace
 
 MISSING_OPTIONS = ("drop", "raise", "none")
@@ -38,6 +40,7 @@ def sample_from_formula(
     freq: Any = None,
     missing: str = "drop",
     environment: Mapping[str, Any] | None = None,
+    extras: Mapping[str, Any] | None = None,
 ) -> Sample:
     """Read one formula, or one for each response, on a frame."""
     formulas = (formula,) if isinstance(formula, str) else formula
@@ -55,15 +58,23 @@ def sample_from_formula(
     window: tuple[int, ...] = ()
     if rules.window:
         terms, window = _split_window(responses, terms)
+    columns, fields = read_extras(frame, extras or {})
     specification = Specification(
-        responses, terms, rules, tuple(formulas), window, missing, Namespace(reader.namespace)
+        responses,
+        terms,
+        rules,
+        tuple(formulas),
+        window,
+        missing,
+        Namespace(reader.namespace),
+        **fields,
     )
     _check_no_response_on_the_right(specification)
     order_matters = not specification.is_static
     is_unnamed_panel = groups is None and time is None and frame.index.nlevels > 1
     table = read_table(
         frame,
-        reader.columns,
+        reader.columns | columns,
         groups=groups,
         time=time,
         freq=freq,
@@ -137,6 +148,26 @@ def _split_window(
 
 
 def _check_no_response_on_the_right(specification: Specification) -> None:
+    for node in specification.of_units:
+        if node.kind == "unit_mean" and specification.feeds_back(node.inner):
+            raise ValueError("unit_mean() of an outcome would explain it by itself; use initial()")
+    if specification.is_recursive:
+        needs = {
+            response.node: {
+                node for term in terms for f in term for node, lag in walk(f.node) if not lag
+            }
+            & specification.response_nodes.keys()
+            for response, terms in zip(specification.responses, specification.terms, strict=True)
+        }
+        try:
+            graphlib.TopologicalSorter(needs).prepare()
+        except graphlib.CycleError as error:
+            name = specification.responses[specification.response_nodes[error.args[1][0]]].name
+            raise ValueError(
+                f"the response {name!r} also stands unlagged on the right of its own equation, or "
+                f"of one that it depends on; use lag({name}), or give a list of formulas in which "
+                "each outcome depends only on earlier ones"
+            ) from None
     for response in specification.responses:
         sources = variables(response.node, unlagged=True)
         if sources and specification.driven.isdisjoint(sources):

@@ -17,7 +17,7 @@ _POWER = (
 )
 _UNIT_EFFECTS = (
     "| does not add random or fixed effects here; write C(id) for a fixed effect of each unit, "
-    "and name the units with groups=. For 'or', write I(a | b)"
+    "or name the units with groups= and give a probit effects='random'. For 'or', write I(a | b)"
 )
 _OPERATORS = {
     r"#": "# is Stata's interaction; write a:b for a#b, and a*b for a##b",

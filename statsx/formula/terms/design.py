@@ -16,7 +16,9 @@ from statsx.formula.terms.expression_tree import (
     Factor,
     Lag,
     Node,
+    OfUnit,
     Trend,
+    Variable,
     variables,
     walk,
 )
@@ -45,12 +47,36 @@ class Specification:
     window: tuple[int, ...] = ()
     missing: str = "drop"
     namespace: Namespace = field(default_factory=Namespace)
+    offset: Factor | None = None  # a column of the design that belongs to no equation
+    weights: tuple[tuple[str, str], ...] = ()  # ("weights" or "freq_weights", the column)
 
     @cached_property
     def factors(self) -> tuple[Factor, ...]:
         """The factors on the right, each once."""
         terms = (term for equation in dict.fromkeys(self.terms) for term in equation)
-        return tuple(dict.fromkeys(factor for term in terms for factor in term))
+        factors = dict.fromkeys(factor for term in terms for factor in term)
+        return (*factors, self.offset) if self.offset else tuple(factors)
+
+    @cached_property
+    def of_units(self) -> list[OfUnit]:
+        nodes = (node for factor in self.factors for node, _ in walk(factor.node))
+        return list(dict.fromkeys(node for node in nodes if isinstance(node, OfUnit)))
+
+    @cached_property
+    def only_weights(self) -> frozenset[str]:
+        """The columns that other rows can do without."""
+        nodes = [f.node for f in (*self.responses, *self.factors)] + [
+            n.inner for n in self.of_units
+        ]
+        return frozenset(name for _, name in self.weights) - {
+            v for n in nodes for v in variables(n)
+        }
+
+    @cached_property
+    def is_recursive(self) -> bool:
+        """Whether a binary outcome stands unlagged in an equation."""
+        unlagged = {node for f in self.factors for node, lag in walk(f.node) if not lag}
+        return self.rules.binary and not unlagged.isdisjoint(self.response_nodes)
 
     @cached_property
     def response_nodes(self) -> dict[Node, int]:
@@ -61,6 +87,8 @@ class Specification:
         """The columns whose future the model itself describes."""
         left = {name for r in self.responses for name in variables(r.node, unlagged=True)}
         right = {name for f in self.factors for name in variables(f.node, unlagged=True)}
+        if self.is_recursive:
+            right -= {r.node.name for r in self.responses if isinstance(r.node, Variable)}
         return frozenset(left - right)
 
     @cached_property
@@ -78,7 +106,9 @@ class Specification:
     def is_static(self) -> bool:
         """Whether the order of the rows leaves the estimates as they are."""
         nodes = (node for factor in self.factors for node, _ in walk(factor.node))
-        return self.rules.binary and not any(isinstance(node, Lag | Trend) for node in nodes)
+        return self.rules.binary and not any(
+            isinstance(node, Lag | Trend | OfUnit) for node in nodes
+        )
 
     def lag_terms(self, lags: Sequence[int]) -> list[Term]:
         """A term for each of these lags of each response."""
@@ -129,6 +159,10 @@ class Design:
             np.array([c for block in blocks for c in columns[self.slices[block]]], dtype=np.int64)
             for blocks in self.equation_blocks
         )
+
+    @property
+    def offset_column(self) -> int | None:
+        return None if self.specification.offset is None else len(self.names) - 1
 
     @cached_property
     def column_blocks(self) -> list[Block]:

@@ -21,9 +21,9 @@ from statsx.formula.data.columns import (
     Column,
     read_column,
 )
-from statsx.formula.data.conversion import check_not_numbers_as_text
+from statsx.formula.data.conversion import as_numbers, check_not_numbers_as_text
 from statsx.formula.data.table import Table
-from statsx.formula.terms.expression_tree import Expression, Lag, Node, Trend, Variable
+from statsx.formula.terms.expression_tree import Expression, Lag, Node, OfUnit, Trend, Variable
 from statsx.formula.terms.functions import BUILTINS, is_stateful, resolve
 from statsx.formula.terms.namespace import Namespace
 
@@ -32,6 +32,7 @@ _FILLS_MISSING = re.compile(
 )
 _MAKES_MISSING = re.compile(r"\b(shift|diff|pct_change|rolling|expanding|ewm|where|mask|map|nan)\b")
 _READS_OTHER_ROWS = re.compile(r"\.(?!astype|isin|map|str)\w+\(")
+_NUMPY_CALL = re.compile(r"\b(?:np|numpy)\.(\w+)\(")
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,9 +100,9 @@ class Transforms:
 
         if not (self.keeps_integers and any(map(_holds_integers, inputs))):
             return on(None)
-        is_rowwise = not (_READS_OTHER_ROWS.search(node.code) or _FILLS_MISSING.search(node.code))
+        has_no_gap = not (_READS_OTHER_ROWS.search(node.code) or _FILLS_MISSING.search(node.code))
         try:
-            as_integers = on(np.int64 if is_rowwise else "Int64")
+            as_integers = on(np.int64 if has_no_gap else "Int64")
         except ValueError:
             return on(None)
         try:
@@ -126,6 +127,16 @@ class Transforms:
         present = [each.take(rows) for each in inputs] if len(rows) else self.lessons[node]
         column = self._value(node, present, np.zeros(len(present[0].absent), np.int8))
         return column.take(np.cumsum(absent == 0) - 1).blank(absent > 0, absent)
+
+
+def is_rowwise(node: Expression) -> bool:
+    """Whether no method is called that may read other rows; numpy's ufuncs read none."""
+
+    def plain(call: re.Match[str]) -> str:
+        is_ufunc = isinstance(getattr(np, call[1], None), np.ufunc)
+        return "(" if is_ufunc or call[1] in ("where", "clip", "round") else call[0]
+
+    return not _READS_OTHER_ROWS.search(_NUMPY_CALL.sub(plain, node.code))
 
 
 def _holds_integers(column: Column) -> bool:
@@ -198,6 +209,7 @@ class Evaluator:
     def __init__(self, table: Table, transforms: Transforms, wanted: BoolArray) -> None:
         self.table, self.transforms, self.wanted = table, transforms, wanted
         self.values: dict[Node, Column] = {}
+        self.has_response = np.ones(len(table), bool)
 
     def __getitem__(self, node: Node) -> Column:
         if node not in self.values:
@@ -222,11 +234,30 @@ class Evaluator:
             return self.table.columns[node.name]
         if isinstance(node, Trend):
             return Column.of_numbers(timeline.periods + 1, integer=True)
+        if isinstance(node, OfUnit):
+            return self._of_unit(node).take(
+                np.repeat(np.arange(len(timeline.starts)), timeline.ends - timeline.starts + 1)
+            )
         if isinstance(node, Lag):
             reason = np.where(timeline.age < node.periods, START, GAP)
             return self[node.inner].take(timeline.source(node.periods), reason)
         inputs = [self[child] for child in node.inputs]
         return self._expression(node, inherited_absence(node, inputs, len(self.table)))
+
+    def _of_unit(self, node: OfUnit) -> Column:
+        """By group: the value in its first row with a response, or the mean of its wanted rows."""
+        inner, starts, count = self[node.inner], self.table.timeline.starts, len(self.table)
+        if node.kind == "initial":
+            firsts = np.minimum.reduceat(
+                np.where(self.has_response, np.arange(count), count), starts
+            )
+            return inner.take(np.where(firsts < count, firsts, -1))
+        if not (inner.is_numeric or inner.values.dtype == bool):
+            raise ValueError("unit_mean() takes numbers; for a category, write unit_mean(x == 'a')")
+        used, values = self.wanted & inner.present, as_numbers(inner, "unit_mean()").values
+        totals = np.add.reduceat(np.where(used, values.T, 0).T, starts)
+        counts = np.add.reduceat(1.0 * used, starts)
+        return Column.of_numbers((totals.T / np.where(counts > 0, counts, np.nan)).T)
 
     def _expression(self, node: Expression, absent: Any) -> Column:
         inputs = [self[child] for child in node.inputs]

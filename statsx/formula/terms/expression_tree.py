@@ -37,7 +37,15 @@ class Expression:
     label: str = field(default="", compare=False)  # as the user wrote it
 
 
-Node: TypeAlias = Variable | Lag | Trend | Expression
+@dataclass(frozen=True)
+class OfUnit:
+    """One value for each group: the "initial" one of `inner`, or its "unit_mean"."""
+
+    kind: str
+    inner: Node
+
+
+Node: TypeAlias = Variable | Lag | Trend | Expression | OfUnit
 
 
 @dataclass(frozen=True)
@@ -49,7 +57,7 @@ class Factor:
 
 
 def walk(node: Node, lag: int = 0) -> Iterator[tuple[Node, int]]:
-    """Every node of a tree, with the number of periods by which it is lagged."""
+    """Every node of a tree, with its lag. A group's value is a leaf: no draw changes it."""
     yield node, lag
     if isinstance(node, Lag):
         yield from walk(node.inner, lag + node.periods)

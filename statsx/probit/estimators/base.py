@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,8 +14,8 @@ from statsx.base.optimize.newton import Derivatives
 from statsx.formula import Sample
 from statsx.probit.correlation import SMALLEST_EIGENVALUE
 from statsx.probit.equations import MAX_RHO, Equations
-from statsx.probit.estimators.terms import Terms
 from statsx.probit.restrictions import Restrictions
+from statsx.probit.terms import Terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,11 +55,28 @@ class Estimator(ABC):
 
     def estimating_equations(self, equations: Equations, params: Array) -> Terms:
         """The scores whose sum the estimates make zero, with their Jacobian as `hessian`."""
-        return self.criterion(equations, params, True)
+        return self.penalised(equations, params)[1]
+
+    def penalised(
+        self, equations: Equations, params: Array, hessian: bool = True
+    ) -> tuple[Derivatives, Terms]:
+        """What is maximised, with its derivatives; and the criterion's terms, with that Hessian."""
+        terms = self.criterion(equations, params, hessian)
+        second: Any
+        value, gradient, second = (
+            (0.0, 0.0, 0.0) if equations.penalty is None else equations.penalty(params)
+        )
+        if hessian and equations.penalty is not None:
+            terms = replace(terms, hessian=terms.hessian + second)
+        return (
+            terms.logs.sum() + value,
+            terms.gradient + gradient,
+            np.asarray(terms.hessian),
+        ), terms
 
     def is_valid(self, equations: Equations, params: Array) -> bool:
         """Whether the search may go there."""
-        return bool(np.abs(params[equations.n_coefs :]).max(initial=0) <= MAX_RHO + 1e-12)
+        return bool(np.abs(params[equations.rhos]).max(initial=0) <= MAX_RHO + 1e-12)
 
     def maximize(
         self, equations: Equations, restrictions: Restrictions, start: Maximum, maxiter: int
@@ -83,8 +100,8 @@ class Estimator(ABC):
             if not self.is_valid(equations, params):
                 return -np.inf, params, np.diag(params)
             last.clear()
-            terms = last[params.tobytes()] = self.criterion(equations, params, True)
-            return terms.logs.sum(), terms.gradient, np.asarray(terms.hessian)
+            derivatives, last[params.tobytes()] = self.penalised(equations, params)
+            return derivatives
 
         end = tied.holding(start.held, start.params).maximize(objective, start.params, maxiter, tol)
         return Maximum(end.x, end.converged, start.held, last.get(end.x.tobytes()))

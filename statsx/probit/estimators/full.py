@@ -12,9 +12,9 @@ from statsx.formula import Sample
 from statsx.probit.correlation import repaired
 from statsx.probit.equations import Equations
 from statsx.probit.estimators.base import Estimator, Maximum
-from statsx.probit.estimators.terms import Terms, weighted_gram
 from statsx.probit.orthants import DEFAULT_POINTS, REPLICATES, Orthants, orthants
 from statsx.probit.restrictions import Restrictions
+from statsx.probit.terms import Terms, weighted_gram
 
 MAX_OUTCOMES = 15
 """The most outcomes of the full likelihood."""
@@ -56,8 +56,8 @@ class Full(Estimator):
         def objective(free: Array) -> tuple[Array, Array]:
             if not self.is_valid(equations, point := origin + basis @ free[0]):
                 return np.array([-np.inf]), free
-            terms = self.criterion(equations, point)
-            return np.array([terms.logs.sum()]), (terms.gradient @ basis)[None]
+            (value, gradient, _), _ = self.penalised(equations, point, hessian=False)
+            return np.array([value]), (gradient @ basis)[None]
 
         first: Any = np.linalg.pinv(
             scores.T @ scores + 1e-6 * np.eye(basis.shape[1]), hermitian=True
@@ -97,7 +97,8 @@ def _orthants(
     corr = equations.corr(params)
     if np.linalg.eigvalsh(corr)[0] <= 1e-8:
         raise ValueError("the correlations do not form a positive-definite matrix")
-    return orthants(index.T, equations.signs.T, corr, points, gradient, equations.typical_index)
+    found = orthants(index.T, equations.signs.T, corr, points, gradient, equations.typical_index)
+    return Orthants(*(equations.weighted(each.T).T for each in vars(found).values()))
 
 
 def _hessian(equations: Equations, index: Array, params: Array, points: int) -> Array:

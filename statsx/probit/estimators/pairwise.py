@@ -6,7 +6,7 @@ from statsx._typing import Array
 from statsx.formula import Sample
 from statsx.probit.equations import Equations
 from statsx.probit.estimators.base import Estimator
-from statsx.probit.estimators.terms import Pair, Terms, margin, weighted_gram
+from statsx.probit.terms import Pair, Terms, margin, weighted_gram
 
 
 class Pairwise(Estimator):
@@ -29,12 +29,14 @@ class Pairwise(Estimator):
         logs, in_rho = np.zeros(equations.nobs), np.zeros((len(equations.pairs), equations.nobs))
         in_index, curvatures = np.zeros((2, *index.shape))
         if len(alone := np.flatnonzero(np.abs(signs).sum(axis=0) == 1)):
-            own, in_index[:, alone], curvatures[:, alone] = margin(index[:, alone], signs[:, alone])
+            own, in_index[:, alone], curvatures[:, alone] = margin(
+                index[:, alone], signs[:, alone], equations.weighted(np.ones(len(alone)), alone)
+            )
             logs[alone] = own.sum(axis=0)
         half = np.zeros((equations.n_params,) * 2 if hessian else (0, 0))
         for number, outcomes in enumerate(equations.pairs):
             own_at = equations.n_coefs + number
-            pair = Pair(index, signs, outcomes, params[own_at])
+            pair = Pair(index, signs, outcomes, params[own_at], equations.weights)
             rows, (i, j) = pair.rows, outcomes
             logs[rows] += pair.logs
             in_rho[number, rows] = pair.in_rho

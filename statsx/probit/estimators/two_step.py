@@ -10,11 +10,12 @@ import scipy.sparse
 from statsx._typing import Array, BoolArray
 from statsx.base.optimize.newton import Derivatives, Optimum, maximize
 from statsx.formula import Sample
+from statsx.probit import jeffreys
 from statsx.probit.equations import MAX_RHO, Equations
 from statsx.probit.estimators.base import Maximum
 from statsx.probit.estimators.pairwise import Pairwise
-from statsx.probit.estimators.terms import Pair, Terms, margin, weighted_gram
 from statsx.probit.restrictions import Restrictions
+from statsx.probit.terms import Pair, Terms, margin, weighted_gram
 
 _DENSE_UP_TO = 100  # parameters
 
@@ -54,16 +55,31 @@ class TwoStep(Pairwise):
         return f"{description} The sandwich is Godambe's, for both steps."
 
 
-def _margin(x: Array, signs: Array, coefs: Array) -> Derivatives:
-    logs, slopes, curvatures = margin(x @ coefs, signs)
-    return logs.sum(), slopes @ x, weighted_gram(x, curvatures, x)
+def margin_objective(equations: Equations, i: int, coefs: Array) -> Derivatives:
+    x = equations.regressors[i]
+    logs, slopes, curvatures = margin(
+        x @ coefs + equations.offset, equations.signs[i], equations.weights
+    )
+    own = logs.sum(), slopes @ x, weighted_gram(x, curvatures, x)
+    return _plus(own, jeffreys.of_margin(equations, i, coefs)) if equations.penalised else own
 
 
-def _pair(index: Array, signs: Array, outcomes: tuple[int, int], rho: Array) -> Derivatives:
+def pair_objective(
+    equations: Equations, index: Array, outcomes: tuple[int, int], rho: Array
+) -> Derivatives:
     if abs(rho[0]) > MAX_RHO:
         return -np.inf, rho, rho[None]
-    pair = Pair(index, signs, outcomes, rho[0])
-    return pair.logs.sum(), np.array([pair.in_rho.sum()]), np.array([[pair.rho_rho]])
+    pair = Pair(index, equations.signs, outcomes, rho[0], equations.weights)
+    own = pair.logs.sum(), np.array([pair.in_rho.sum()]), np.array([[pair.rho_rho]])
+    return (
+        _plus(own, jeffreys.of_pair(equations, index, outcomes, rho[0]))
+        if equations.penalised
+        else own
+    )
+
+
+def _plus(first: Derivatives, second: Derivatives) -> Derivatives:
+    return first[0] + second[0], first[1] + second[1], first[2] + second[2]
 
 
 def _together(objectives: list[partial[Derivatives]], slices: list[slice], x: Array) -> Derivatives:
@@ -75,9 +91,7 @@ def _together(objectives: list[partial[Derivatives]], slices: list[slice], x: Ar
 
 def fit_margins(equations: Equations, restrictions: Restrictions, maxiter: int) -> list[Optimum]:
     """One optimum an equation, or a single one if constraints tie the equations together."""
-    objectives = [
-        partial(_margin, x, q) for x, q in zip(equations.regressors, equations.signs, strict=True)
-    ]
+    objectives = [partial(margin_objective, equations, i) for i in range(equations.size)]
     if restrictions:
         return [
             restrictions.maximize(
@@ -91,6 +105,11 @@ def fit_margins(equations: Equations, restrictions: Restrictions, maxiter: int) 
         1.4 * q @ x / equations.nobs
         for x, q in zip(equations.regressors, equations.signs, strict=True)
     ]
+    if np.ndim(equations.offset):
+        starts = [
+            start - equations.offset @ x / len(x)
+            for start, x in zip(starts, equations.regressors, strict=True)
+        ]
     return [
         maximize(f, start, maxiter=maxiter) for f, start in zip(objectives, starts, strict=True)
     ]
@@ -101,7 +120,9 @@ def fit_correlations(
 ) -> Maximum:
     index, count = equations.index(coefs), len(equations.pairs)
     residuals = margin(index, equations.signs)[1]
-    objectives = [partial(_pair, index, equations.signs, outcomes) for outcomes in equations.pairs]
+    objectives = [
+        partial(pair_objective, equations, index, outcomes) for outcomes in equations.pairs
+    ]
     rho, held, converged = np.zeros(count), np.zeros(count, bool), True
     for number, (objective, (i, j)) in enumerate(zip(objectives, equations.pairs, strict=True)):
         at_zero = residuals[i] * residuals[j]  # the score of rho = 0
@@ -109,10 +130,17 @@ def fit_correlations(
             held[number] = not restrictions.involved[number]
         elif not restrictions.involved[number]:
             start = np.clip(at_zero.sum() / (at_zero @ at_zero), -0.8, 0.8)
-            optimum = maximize(objective, np.array([start]), maxiter=maxiter, max_step=0.4)
+            optimum = maximize(
+                objective,
+                np.array([start]),
+                maxiter=maxiter,
+                max_step=0.4,
+                tolerance=1e-10 if equations.penalised else 1e-12,
+            )
             rho[number], limit = optimum.x[0], np.sign(optimum.x) * MAX_RHO
             # With an empty cell the likelihood flattens out on its way to the limit.
-            if abs(rho[number]) > 0.9 or not optimum.converged or optimum.hessian[0, 0] > -1:
+            is_flat = abs(rho[number]) > 0.9 or not optimum.converged or optimum.hessian[0, 0] > -1
+            if is_flat and not equations.penalised:
                 held[number] = objective(limit)[0] > optimum.value - 1e-7
             rho[number] = limit[0] if held[number] else rho[number]
             converged &= optimum.converged or held[number]
@@ -131,17 +159,22 @@ def _stacked(equations: Equations, params: Array) -> Terms:
     first step's error reaches the second.
     """
     index, x, at = equations.index(params), equations.regressors, equations.slices
-    logs, slopes, curvatures = margin(index, equations.signs)
+    logs, slopes, curvatures = margin(index, equations.signs, equations.weights)
     jacobian, in_rho = (
         np.zeros((equations.n_params,) * 2),
         np.zeros((len(equations.pairs), equations.nobs)),
     )
     for i in range(equations.size):
-        jacobian[at[i], at[i]] = weighted_gram(x[i], curvatures[i], x[i])
+        if equations.penalised:  # the observed information may all but vanish
+            jacobian[at[i], at[i]] = -jeffreys.information(equations, i, index[i])
+        else:
+            jacobian[at[i], at[i]] = weighted_gram(x[i], curvatures[i], x[i])
     for number, outcomes in enumerate(equations.pairs):
         own = equations.n_coefs + number
-        pair = Pair(index, equations.signs, outcomes, params[own])
+        pair = Pair(index, equations.signs, outcomes, params[own], equations.weights)
         in_rho[number, pair.rows], jacobian[own, own] = pair.in_rho, pair.rho_rho
+        if equations.penalised:
+            jacobian[own, own] = -jeffreys.pair_information(equations, index, outcomes, params[own])
         for side, outcome in enumerate(outcomes):
             jacobian[own, at[outcome]] = pair.with_rho(side) @ x[outcome][pair.rows]
     return Terms(equations, logs.sum(axis=0), slopes, in_rho, jacobian)
@@ -158,7 +191,8 @@ def _scores_under_the_model(terms: Terms) -> Array:
     pairs = [slice(at, at + 1) for at in range(equations.n_coefs, equations.n_params)]
     for at in [*equations.slices, *pairs]:
         own = scores[:, at]
-        own[:] = own @ (_power(own.T @ own, -0.5) @ _power(-terms.hessian[at, at], 0.5))
+        plain = own if equations.weights is None else own / np.sqrt(equations.weights)[:, None]
+        own[:] = own @ (_power(plain.T @ plain, -0.5) @ _power(-terms.hessian[at, at], 0.5))
     return scores
 
 

@@ -15,11 +15,16 @@ def weighted_gram(left: Array, weights: Array, right: Array) -> Array:
     return left.T @ (weights[:, None] * right)
 
 
-def margin(index: Array, signs: Array) -> tuple[Array, Array, Array]:
+def margin(index: Array, signs: Array, weights: Array | None = None) -> tuple[Array, Array, Array]:
     """log Phi(q index), a term of equation (8), and its two derivatives; 0 where q is."""
     logs, ratios = log_cdf(signs * index)
     slopes = signs * ratios
-    return logs * np.abs(signs), slopes, -slopes * (slopes + index)
+    logs, bends = logs * np.abs(signs), -slopes * (slopes + index)
+    return (
+        (logs, slopes, bends)
+        if weights is None
+        else (weights * logs, weights * slopes, weights * bends)
+    )
 
 
 class Pair:
@@ -29,32 +34,58 @@ class Pair:
     from the first, since dP/dr = d2P/dh dk is the density.
     """
 
-    def __init__(self, index: Array, signs: Array, pair: tuple[int, int], rho: float) -> None:
+    def __init__(
+        self,
+        index: Array,
+        signs: Array,
+        pair: tuple[int, int],
+        rho: float,
+        weights: Array | None = None,
+    ) -> None:
         i, j = pair
         both = signs[i] * signs[j]
         self.rows: Any = slice(None) if both.all() else np.flatnonzero(both)
         self.x, self.y, self.rho = index[i, self.rows], index[j, self.rows], rho
         first, second, both = signs[i, self.rows], signs[j, self.rows], both[self.rows]
         self.logs, in_h, in_k, in_r = log_cdf2(first * self.x, second * self.y, both, rho, True)
-        self.slopes, self.in_rho = (first * in_h, second * in_k), both * in_r
+        self._plain = weighted = [first * in_h, second * in_k, both * in_r]
+        if weights is not None:
+            self.logs, weighted = (
+                self.logs * weights[self.rows],
+                [each * weights[self.rows] for each in weighted],
+            )
+        self.slopes, self.in_rho = (weighted[0], weighted[1]), weighted[2]
+
+    @property
+    def _rho_rho(self) -> Array:
+        x, y, rho = self.x, self.y, self.rho
+        quadratic = (x * x - 2 * rho * x * y + y * y) / (1 - rho**2)
+        return (rho + x * y - rho * quadratic) / (1 - rho**2) - self._plain[2]
 
     @cached_property
     def rho_rho(self) -> float:
-        x, y, rho = self.x, self.y, self.rho
-        quadratic = (x * x - 2 * rho * x * y + y * y) / (1 - rho**2)
-        return float(self.in_rho @ ((rho + x * y - rho * quadratic) / (1 - rho**2) - self.in_rho))
+        return float(self.in_rho @ self._rho_rho)
 
     def with_rho(self, side: int) -> Array:
         own, other = (self.y, self.x) if side else (self.x, self.y)
-        return -self.in_rho * ((own - self.rho * other) / (1 - self.rho**2) + self.slopes[side])
+        return -self.in_rho * ((own - self.rho * other) / (1 - self.rho**2) + self._plain[side])
 
     def with_itself(self, side: int) -> Array:
-        slope = self.slopes[side]
-        return -slope * ((self.y if side else self.x) + slope) - self.rho * self.in_rho
+        return (
+            -self.slopes[side] * ((self.y if side else self.x) + self._plain[side])
+            - self.rho * self.in_rho
+        )
 
     @property
     def across(self) -> Array:
-        return self.in_rho - self.slopes[0] * self.slopes[1]
+        return self.in_rho - self.slopes[0] * self._plain[1]
+
+    def second_derivatives(self) -> dict[tuple[int, int], Array]:
+        """Row by row, in the two indices (0 and 1) and in rho (2)."""
+        found = {(0, 1): self.across, (2, 2): self.in_rho * self._rho_rho}
+        for side in (0, 1):
+            found |= {(side, side): self.with_itself(side), (side, 2): self.with_rho(side)}
+        return found
 
 
 @dataclass(frozen=True, eq=False)
