@@ -84,11 +84,14 @@ class ExpLaw(Law):
     """The law of ``exp(rate * X) + shift``.
 
     Under tails as heavy as Student's t it has no moments. So unless X is normal, `mean` and
-    `variance` are those of X held within its 0.01% and 99.99% quantiles.
+    `variance` are those of X held within its 0.01% and 99.99% quantiles. If it is a mixture of
+    normals, `mean` takes no component for wider than `widest`, a standard deviation of the log.
     """
 
-    def __init__(self, law: Law, rate: float = 1.0, shift: float = 0.0) -> None:
-        self.law, self.rate, self.shift = law, rate, shift
+    def __init__(
+        self, law: Law, rate: float = 1.0, shift: float = 0.0, widest: float = np.inf
+    ) -> None:
+        self.law, self.rate, self.shift, self.widest = law, rate, shift, widest
 
     @cached_property
     def _moments(self) -> tuple[float, float]:
@@ -97,11 +100,11 @@ class ExpLaw(Law):
             spreads, weights = (rate * law.scales) ** 2, law.weights
             values = np.exp(rate * law.locations + spreads / 2)
             within = values**2 * np.expm1(spreads)
+            held = np.exp(rate * law.locations + np.minimum(spreads, self.widest**2) / 2)
         else:
             weights, values = _WEIGHTS, np.exp(rate * law.ppf(special.ndtr(_SCORES)))
-            within = 0 * weights
-        mean = float(weights @ values)
-        return mean, float(weights @ (within + (values - mean) ** 2))
+            within, held = 0 * weights, values
+        return float(weights @ held), float(weights @ (within + (values - weights @ values) ** 2))
 
     @property
     def mean(self) -> float:

@@ -36,7 +36,8 @@ def _explosion(likelihood: Likelihood) -> str:
     filter_, law, matrix = likelihood.filter, likelihood.law, likelihood.matrix
     z = filter_.dist.sample(law, _DRAWS, np.random.default_rng(0))
     scores, seen = filter_.dist.score(z, law), np.abs(likelihood.z[filter_.counted])
-    if np.partition(np.abs(z), -_DRAWS // 20)[-_DRAWS // 20] > 3 * seen.max():
+    below, within = filter_.dist.cdf(2 * seen.max() * np.array([-1.0, 1.0]), law)
+    if max(below, 1 - within) > 0.025:
         return "the law's 95% range is far wider than any error in the sample"
     gain = filter_.layout.loadings @ matrix[: len(filter_.layout.states), -3]
     if gain**2 * np.mean(scores**2) > 2.5**2 * np.mean(seen**2):

@@ -27,6 +27,7 @@ _SEASONS = {
     "h": 24, "1 hour": 24, "1 half-month": 24,
 }  # fmt: skip
 _SPIKY = NormalMixture(2, geometric=True)
+_WIDEST_LOG = 0.5  # past it, a lognormal mean is decided by a tail that the data say nothing of
 
 
 def select(model: Any, seasonal: Any, logs: bool | None) -> "ModelAverage":
@@ -110,6 +111,9 @@ class ModelAverage:
     ) -> Forecast:
         """The weighted mixture of the candidates' predictive laws, in the response's units.
 
+        A candidate in logs adds to the mean at most 13% more than its median, which is exact up to
+        a standard deviation of 0.5 in the log. Quantiles and densities are always exact.
+
         Parameters
         ----------
         steps, exog, index
@@ -146,7 +150,7 @@ class ModelAverage:
                     for i in own
                 ]
                 laws = [mix(step, self._weights[own]) for step in zip(*each, strict=True)]
-                groups.append([ExpLaw(law) for law in laws] if logs else laws)
+                groups.append([ExpLaw(law, widest=_WIDEST_LOG) for law in laws] if logs else laws)
                 shares.append(self._weights[own].sum())
         return Forecast(scenario, [mix(step, shares) for step in zip(*groups, strict=True)])
 

@@ -114,6 +114,8 @@ def network(
 ) -> pd.DataFrame:
     """Every plain lag of one outcome in another's equation, by Benjamini and Hochberg's q-value."""
     links, names = {link.column: link for link in sample.design.links}, sample.endog_names
+    if "n_groups" in estimate.cov_kwds:  # the far tail, which decides here, is Student's
+        pvalues = 2 * special.stdtr(estimate.cov_kwds["n_groups"] - 1, -np.abs(estimate.z))
     rows = [
         (
             names[links[column].response],

@@ -401,6 +401,8 @@ class DynamicProbitResults(LikelihoodResults):
     def network(self, alpha: float = 0.05) -> pd.DataFrame:
         """The effects of one outcome's past on another, with control of the false discovery rate.
 
+        With clustered errors, the p-values are from Student's t on one less than the clusters.
+
         Parameters
         ----------
         alpha : float

@@ -205,3 +205,18 @@ def test_select_enters_a_backtest_and_does_not_see_the_future(refit_every):
         run.frame[["mean", "log", "crps"]].iloc[0], expected[["mean", "log", "crps"]].iloc[0]
     )
     assert len(run.frame) == 4 and run.failures.empty
+
+
+@pytest.mark.parametrize("number", [113, 351, 2105])
+def test_a_wide_law_in_logs_does_not_carry_the_mean_away(number):
+    y = m3(number)
+    forecast = sx.ScoreDrivenLocation.select(y).get_forecast(6)
+    assert (forecast.predicted_mean < 5 * y.max()).all()
+
+
+@pytest.mark.parametrize("number", [130, 1506, 1612, 1634])
+@pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.EstimationWarning")
+def test_no_component_lies_where_no_error_was_seen(number):
+    y = m3(number)
+    limits = sx.ScoreDrivenLocation(y).fit().get_forecast(6, n_paths=200).conf_int()
+    assert np.diff(limits).mean() < 10 * y.std()
