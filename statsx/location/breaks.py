@@ -3,13 +3,14 @@
 import numpy as np
 
 from statsx._tables import time_text
-from statsx._typing import IntArray
+from statsx._typing import Array, IntArray
 from statsx.base.estimate import Problem
 from statsx.formula import Sample
 from statsx.location.likelihood import Likelihood
 
 # So many large errors of one sign in a row; or, at the end, fewer that are twice as large.
 _LOST_AFTER, _LOST_AT_THE_END = 12, 4
+_LARGE_CHANGE = 4.0  # times the change that four in five stay below
 
 
 def _runs(signs: IntArray) -> tuple[IntArray, IntArray]:
@@ -33,7 +34,19 @@ def find(likelihood: Likelihood) -> list[tuple[int, float, int, bool]]:
         is_lost = length >= _LOST_AFTER or (at_the_end and np.abs(z[run]).min() > 2 * large)
         if (is_reset := bool(resets[run].any())) or is_lost:
             found.append((first, float(np.median((z * scale)[run][:3])), length, is_reset))
-    return found
+    return found or _absorbed(z * scale)
+
+
+def _absorbed(errors: Array) -> list[tuple[int, float, int, bool]]:
+    """Jumps for which the fitted law has grown wide, so that only the errors' changes show them."""
+    changes = np.diff(errors, prepend=errors[0])
+    large = _LARGE_CHANGE * np.quantile(np.abs(changes), 0.8)
+    firsts, lengths = _runs((np.sign(errors) * (np.abs(errors) > large)).astype(int))
+    return [
+        (first, float(changes[first]), length, False)
+        for first, length in zip(firsts.tolist(), lengths.tolist(), strict=True)
+        if length >= _LOST_AFTER and changes[first] * np.sign(errors[first]) > large > 0
+    ]
 
 
 def problems(likelihood: Likelihood, sample: Sample) -> list[Problem]:

@@ -71,7 +71,7 @@ def smoothed_states(likelihood: Likelihood) -> Array:
     state_cov[0, 0, jumps - 1] += (likelihood.z * likelihood.scale / unit)[jumps] ** 2
     y = (filter_.y - filter_.x @ filter_.beta(likelihood.params)) / unit
     smoother = KalmanSmoother(1, count, count, nobs=length, tolerance=0.0)
-    smoother.bind(y)
+    smoother.bind(y.copy())  # statsmodels 0.14 reshapes it in place
     smoother["design"], smoother["transition"] = layout.loadings[None], matrix[:, :count]
     smoother["selection"], smoother["state_cov"] = np.eye(count), state_cov
     smoother["state_intercept"] = matrix[:, -4] / unit

@@ -510,3 +510,21 @@ def test_the_network_controls_false_discoveries():
     assert_allclose(table["qvalue"], stats.false_discovery_control(table["pvalue"]))
     assert_allclose(table["coef"][0], res.A[1].loc[table["target"][0], table["source"][0]])
     assert len(res.plot_network(0.1).axes[0].texts) == 3 + table["discovered"].sum() > 3
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"formula": OWN_LAGS, "effects": "random"},
+        {"formula": "a + b ~ lag(a) + unit_mean(x)", "penalty": "jeffreys", "offset": "x"},
+        {"formula": ["a ~ b + lag(a)", "b ~ x"], "estimator": "full", "weights": "w"},
+    ],
+)
+def test_saved_results_open_whole(options, tmp_path):
+    frame = with_effects(100).assign(w=lambda f: 1 + f.site % 3)
+    res = probit(data=frame, **options, **BY_SITE).fit()
+    res.save(tmp_path / "fit.statsx")
+    back, future = sx.load(tmp_path / "fit.statsx"), {"site": [1, 1], "x": [0.5, -1.0]}
+    assert back.summary().as_text() == res.summary().as_text()
+    assert_allclose(back.forecast(2, future), res.forecast(2, future))
+    assert_allclose(back.model.fit().params, res.params)

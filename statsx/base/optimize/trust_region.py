@@ -19,7 +19,7 @@ class UndefinedError(ValueError):
 
 
 @dataclass(frozen=True)
-class Slope:
+class LocalQuadratic:
     """An objective and its gradient, with Gauss and Newton's curvature where that is cheap."""
 
     value: float
@@ -35,8 +35,8 @@ class Objective(Protocol):
     @property
     def transform(self) -> Transform: ...
     def value_or_inf(self, free: Array) -> float: ...
-    def slope(self, free: Array, steps: Array | None = None) -> Slope: ...
-    def rough_hessian(self, free: Array, slope: Slope) -> Array: ...
+    def slope(self, free: Array, steps: Array | None = None) -> LocalQuadratic: ...
+    def rough_hessian(self, free: Array, slope: LocalQuadratic) -> Array: ...
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from itertools import combinations
 import numpy as np
 
 from statsx._typing import Array
-from statsx.base.optimize.trust_region import Slope
+from statsx.base.optimize.trust_region import LocalQuadratic
 from statsx.base.transforms import Transform
 from statsx.mmd.criterion.embeddings import KernelSpace, Law, NormalPoints, Space
 from statsx.mmd.criterion.simulation import Simulation
@@ -76,7 +76,7 @@ class Criterion:
         except SimulationError:
             return np.inf
 
-    def slope(self, free: Array, steps: Array | None = None) -> Slope:
+    def slope(self, free: Array, steps: Array | None = None) -> LocalQuadratic:
         """Derivatives, or secants over the rows of `steps` for a simulator that has none."""
         if (
             steps is None
@@ -86,14 +86,14 @@ class Criterion:
             return self._chain_rule(self.space, free)
         stencil = self._stencil(free, steps)
         products = self.space.products(stencil.contrasts, stencil.laws)
-        return Slope(float(products[0, 0]), 2 * products[0, 1:], 2 * products[1:, 1:])
+        return LocalQuadratic(float(products[0, 0]), 2 * products[0, 1:], 2 * products[1:, 1:])
 
-    def _chain_rule(self, space: KernelSpace, free: Array) -> Slope:
+    def _chain_rule(self, space: KernelSpace, free: Array) -> LocalQuadratic:
         """One Gram pass gives the derivative in each point; the simulator gives the rest."""
         stencil = self._stencil(free, None)
         value, pull = space.distance_and_pull(np.asarray(stencil.laws[1]))
         along = [np.vdot(pull, np.asarray(points)) for points in stencil.laws[2:]]
-        return Slope(value, stencil.contrasts[1:, 2:] @ along, None)
+        return LocalQuadratic(value, stencil.contrasts[1:, 2:] @ along, None)
 
     def _stencil(self, free: Array, steps: Array | None) -> _Stencil:
         size = len(free)
@@ -121,7 +121,7 @@ class Criterion:
             hessian[i, j] = hessian[j, i] = (both - hessian[i, i] - hessian[j, j]) / 2
         return hessian
 
-    def rough_hessian(self, free: Array, slope: Slope) -> Array:
+    def rough_hessian(self, free: Array, slope: LocalQuadratic) -> Array:
         """A cheaper Hessian to start a search with, from one more gradient a coordinate."""
         steps = np.where(free + 1e-4 > self.transform.upper, -1e-4, 1e-4)
         changes = [self.slope(free + step).gradient - slope.gradient for step in np.diag(steps)]
