@@ -32,11 +32,17 @@ class MarginalEffects:
         The average effects and their standard errors, by outcome and variable.
     discrete : Series
         Whether each is a discrete change, and not a derivative.
+    at : {"overall", "mean", "median"}
+        Where they were taken.
+    from_first : bool
+        Whether every factor's reference is its first category.
     """
 
     margeff: pd.Series
     margeff_se: pd.Series
     discrete: pd.Series
+    at: str = "overall"
+    from_first: bool = True
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """Effects, errors, p-values and intervals with coverage ``1 - alpha``."""
@@ -58,8 +64,13 @@ class MarginalEffects:
                 self.margeff_se[outcome].to_numpy(),
             )
             grids.append(section.grid(check_probability("alpha", alpha)))
-        note = "* A discrete change: from 0 to 1, or from the reference category."
-        return Tables("Average Marginal Effects on P(outcome = 1)", grids, [note])
+        base, title = (
+            "first" if self.from_first else "reference",
+            "Marginal Effects on P(outcome = 1)",
+        )
+        note = f"* A discrete change: from 0 to 1, or from the {base} category."
+        title = f"Average {title}" if self.at == "overall" else f"{title}, at the {self.at}s"
+        return Tables(title, grids, [note])
 
     def __repr__(self) -> str:
         return self.summary().as_text()
@@ -110,7 +121,9 @@ def marginal_effects(
         check_choice("at", at, ("overall", "mean", "median")) if isinstance(at, str) else "overall"
     )
     moved: Any
+    from_first = True
     for whole in Counterfactual(sample, None if isinstance(at, str) else dict(at)).changes():
+        from_first &= bool(whole.from_first)
         moved = (np.abs(whole.before - whole.after) > 0).any(axis=0)
         for i in (i for i, columns in enumerate(equations.columns) if moved[columns].any()):
             change, shares = whole, _shares(sample, equations, i)
@@ -129,7 +142,8 @@ def marginal_effects(
     table = pd.DataFrame(
         [row for rows in found for row in rows], columns=[*labels, "dy/dx", "std err", "discrete"]
     )
-    return MarginalEffects(*(column for _, column in table.set_index(labels).items()))
+    effects, errors, discrete = (column for _, column in table.set_index(labels).items())
+    return MarginalEffects(effects, errors, discrete, where, from_first)
 
 
 def transitions(sample: Sample, equations: Equations, estimate: Estimate) -> pd.DataFrame:

@@ -439,6 +439,8 @@ def test_marginal_effects_do_not_depend_on_the_spelling():
         probit(f"a ~ C(kind, Treatment({r!r}))", frame).fit().get_margeff().margeff for r in "rp"
     )
     assert_allclose(from_r.iloc[0], -from_p.iloc[1])
+    told = str(probit("a ~ C(kind, Treatment('r'))", frame).fit().get_margeff("mean"))
+    assert "from the reference category" in told and "at the means" in told
 
 
 def test_an_equation_keeps_the_rows_that_only_another_lacks():
@@ -472,7 +474,7 @@ def test_the_score_test_is_raos():
         .fit()
         .test_causality("a", method="score")
     )
-    rows = frame.join(frame.groupby("site")[["a", "b"]].shift(), rsuffix="0").dropna()
+    rows = frame.join(frame.groupby("site")[["a", "b"]].shift().add_suffix("0")).dropna()
     null = smf.glm("a ~ a0", rows, family=sm.families.Binomial(sm.families.links.Probit())).fit()
     assert_allclose(
         test.statistic, null.score_test(rows[["b0"]].to_numpy(), observed=False)[0], rtol=1e-3

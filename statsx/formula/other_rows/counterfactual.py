@@ -23,6 +23,7 @@ class Change:
     before: Array
     after: Array
     width: Array | None = None  # of each row's small step; None for a discrete change
+    from_first: bool = True  # False for a category whose reference is another than the first
 
 
 def _lagged(node: Node, periods: int) -> Node:
@@ -147,9 +148,8 @@ class Counterfactual:
                 base = self._at_level(factor, reference)
                 for level in part.levels:
                     if level != reference:
-                        yield Change(
-                            f"{factor.name}[T.{level}]", base, self._at_level(factor, level)
-                        )
+                        name, after = f"{factor.name}[T.{level}]", self._at_level(factor, level)
+                        yield Change(name, base, after, None, reference == part.levels[0])
 
     def _at_level(self, factor: Factor, level: Any) -> Array:
         column = Column(np.full(len(self.sample), None), np.zeros(len(self.sample), np.int8))
