@@ -139,8 +139,8 @@ class Counterfactual:
                 step = 1e-5 * np.clip(np.abs(x), 1e-3 * known.std(), known.std())
                 low = np.maximum(x - step, min(known.min(), np.nanmin(x)))
                 high = np.minimum(x + step, max(known.max(), np.nanmax(x)))
-                ends = (self.exog({node: end}, numeric) for end in (low, high))
-                yield Change(self._label(node), *ends, np.nan_to_num(high - low, nan=1.0))  # type: ignore[call-arg]
+                below, above = (self.exog({node: end}, numeric) for end in (low, high))
+                yield Change(self._label(node), below, above, np.nan_to_num(high - low, nan=1.0))
         for factor, part in self._parts.items():
             is_done = factor.node in binary or binary.issuperset(self._inputs(factor.node))
             if part.levels is not None and part.contrast is not None and not is_done:
