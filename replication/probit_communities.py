@@ -1,8 +1,8 @@
 """Twenty species with the full lag matrix, beside models with their own lags alone.
 
 The last eight years are forecast one year ahead. The species are the twenty that were present
-nearest half of the time before them. The desert animals are those of the Portal Project (Ernest
-et al. 2018), by plot and year. A file of catches, as for `probit_fisheries`, adds the North Sea.
+nearest half of the time before them. The desert animals are those of the Portal Project
+Teaching Database, by plot and year. A file as for `probit_fisheries` adds the North Sea.
 """
 
 import warnings

@@ -91,7 +91,7 @@ def independence(
     reps: int,
     rng: np.random.Generator,
 ) -> ScoreTest:
-    """Kiefer's (1982) statistic: the squared scores of the correlations, over their variances."""
+    """The sum of the squared scores of the correlations, over their variances."""
     count, (first, second) = _count(equations, equations.size, reps, clusters), np.array(pairs).T
     found = [
         _residuals(x, signs, equations.offset, rng.standard_normal((count, equations.nobs)))

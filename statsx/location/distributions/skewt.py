@@ -1,4 +1,4 @@
-"""Skewed t errors: the sinh-arcsinh transform of Student's t (Rosco, Jones and Pewsey, 2011)."""
+"""Skewed t errors: the sinh-arcsinh transform of Student's t."""
 
 from dataclasses import dataclass
 from functools import lru_cache
