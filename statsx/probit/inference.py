@@ -74,8 +74,8 @@ def zero_test(
         test = wald_test(1.0 * np.equal.outer(tested, np.arange(equations.n_params)))
         if not is_reliable and len(tested) > 3:
             warn(
-                f"with so few events for {len(tested)} restrictions, a Wald test may reject far "
-                "too often",
+                f"with so few events or clusters for {len(tested)} restrictions, a Wald test may "
+                "reject far too often",
                 ValueWarning,
             )
         return test
