@@ -68,6 +68,11 @@ class Equations:
         return values if self.weights is None else values * self.weights[rows]
 
     @property
+    def counts(self) -> Array:
+        """The weighted numbers of zeros and of ones, (2, outcomes)."""
+        return np.array([self.weighted(1.0 * (self.signs == q)).sum(axis=1) for q in (-1, 1)])
+
+    @property
     def has_effects(self) -> bool:
         return self.starts is not None
 

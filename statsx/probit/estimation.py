@@ -98,11 +98,12 @@ class Estimation:
         of_effects = np.r_[np.full(equations.size, 0.7), np.zeros(len(equations.pairs))]
         return to_user @ np.r_[found.params, of_effects][: equations.n_params]
 
-    def _penalise(self, pooled: Maximum) -> None:
+    def _penalise(self, pooled: Maximum | None = None) -> None:
         """A joint estimator's penalty on the correlations is that at the two-step indices."""
         equations, to_user, restrictions = self._conditioned
-        if equations.penalised and self.estimator.is_joint:
-            penalty = partial(jeffreys.of_all, equations, equations.index(pooled.params))
+        if equations.penalised and self.estimator.is_joint and equations.penalty is None:
+            index = equations.index((pooled or self._pooled(100)).params)
+            penalty = partial(jeffreys.of_all, equations, index)
             self._conditioned = replace(equations, penalty=penalty), to_user, restrictions
 
     def solve(self, start: Array | None, maxiter: int) -> Maximum:
@@ -138,12 +139,7 @@ class Estimation:
 
         For two steps it is the parameter's own step's: its equation's, or its pair's.
         """
-        if (
-            self.given.penalised
-            and self.estimator.is_joint
-            and self._conditioned[0].penalty is None
-        ):
-            self._penalise(self._pooled(100))
+        self._penalise()
         equations, to_user, restrictions = self._conditioned
         best, falls, found = spsolve(to_user, best), np.full(len(which), np.inf), starts.copy()
         for row, (position, start) in enumerate(zip(which, starts, strict=True)):
@@ -271,8 +267,7 @@ class Estimation:
 
         For the pairwise estimator this is Varin and Vidoni's trace of H^-1 J.
         """
-        if self.given.penalised and self.estimator.is_joint:
-            self._penalise(self._pooled(100))
+        self._penalise()
         equations, to_user, _ = self._conditioned
         params = spsolve(to_user, params)
         terms, bread = self._linearised(Maximum(params, True, held))

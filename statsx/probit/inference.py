@@ -24,9 +24,7 @@ from statsx.probit.restrictions import Restrictions
 
 def _wald_is_reliable(equations: Equations, estimate: Estimate, tested: Sequence[int]) -> bool:
     """Whether the rarer value of each outcome, and the clusters, are many for what is tested."""
-    rarer = np.minimum(
-        *(equations.weighted(1.0 * (equations.signs == q)).sum(axis=1) for q in (-1, 1))
-    )
+    rarer = equations.counts.min(axis=0)
     if np.isnan(estimate.errors[list(tested)]).any() or estimate.cov_kwds.get(
         "n_groups", np.inf
     ) < 50 * len(tested):

@@ -178,6 +178,11 @@ def _expected(second: Array, x: Array, v: Array, other_x: Array, other_v: Array)
     ])  # fmt: skip
 
 
+def effect_loadings(equations: Equations, params: Array) -> Array:
+    """The L that makes the effects L u, for standard normal u."""
+    return params[equations.sigmas, None] * np.linalg.cholesky(usable(equations.unit_corr(params)))
+
+
 def effect_law(
     equations: Equations, params: Array, count: int, posterior: bool
 ) -> tuple[Array, Array]:
@@ -186,9 +191,7 @@ def effect_law(
     Beyond two outcomes, a unit's rows are weighed as if their shocks were independent.
     """
     size = equations.size
-    loadings = params[equations.sigmas, None] * np.linalg.cholesky(
-        usable(equations.unit_corr(params))
-    )
+    loadings = effect_loadings(equations, params)
     points, log_weights = rule(size, count)
     if not posterior:
         return (points @ loadings.T)[:, None], special.softmax(log_weights)[:, None]

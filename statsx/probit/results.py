@@ -214,12 +214,7 @@ class DynamicProbitResults(LikelihoodResults):
     @property
     def llnull(self) -> float:
         """The log-likelihood of independent outcomes with constant probabilities."""
-        counts = np.array(
-            [
-                self._equations.weighted(1.0 * (self._equations.signs == q)).sum(axis=1)
-                for q in (-1, 1)
-            ]
-        )
+        counts = self._equations.counts
         return float(special.xlogy(counts, counts / counts.sum(axis=0)).sum())
 
     @property

@@ -14,7 +14,6 @@ from statsx.forecast.forecasts import BinaryForecast
 from statsx.formula import Sample, Scenario, future
 from statsx.probit import bridging, outcomes, quadrature, structure
 from statsx.probit.chain import Chain
-from statsx.probit.correlation import usable
 from statsx.probit.equations import Equations
 
 MAX_ROWS = 2_000
@@ -57,9 +56,7 @@ def _new_effects(chain: Chain, count: int, rng: np.random.Generator) -> Array:
     equations, groups = chain.equations, chain.scenario.timeline.groups
     if not equations.has_effects:
         return np.zeros(1)
-    root = chain.params[equations.sigmas, None] * np.linalg.cholesky(
-        usable(equations.unit_corr(chain.params))
-    )
+    root = quadrature.effect_loadings(equations, chain.params)
     return (rng.standard_normal((count, groups.max() + 1, equations.size)) @ root.T)[:, groups]
 
 
