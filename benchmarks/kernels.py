@@ -13,7 +13,8 @@ from threadpoolctl import threadpool_limits
 import statsx as sx
 from benchmarks.harness import Task
 from benchmarks.location import PARAMS, WINDOW, prices
-from statsx._ext import ghk, pilot_filters, runtime, score_filter, simulators
+from statsx._ext import ghk, pilot_filters, runtime, simulators
+from statsx.location.objective import of_kernel_rows
 from statsx.mmd.criterion.kernels import Kernel
 
 
@@ -24,9 +25,7 @@ def kernels() -> dict[str, tuple[Task, int, int]]:
     for starts in (1, 32):
         rows = np.tile(system.kernel_row(np.array(PARAMS)), (starts, 1))
         table[f"Filter and gradient, J = 3, {starts} start(s); a period of one start"] = (
-            lambda rows=rows: score_filter.loglike_and_gradient(
-                system.y, system.x, rows, 3, False, runtime.use_avx2(), 1
-            ),
+            lambda rows=rows: of_kernel_rows(system)(rows),
             starts * WINDOW,
             3 * (30 + 10 + 20) + 25,  # for each component: exp, forwards, backwards
         )

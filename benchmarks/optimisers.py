@@ -13,14 +13,14 @@ from benchmarks.harness import Job, medians
 from benchmarks.location import WINDOW, prices
 from statsx.base.optimize import newton, trust_region
 from statsx.base.optimize.multistart_bfgs import multistart_bfgs
-from statsx.location.objective import BatchObjective
+from statsx.location.objective import objective_of
 from statsx.location.search import fixed_design
 from statsx.probit.terms import margin
 
 
 def multistart():
     transform = sx.ScoreDrivenLocation(prices(WINDOW), dist=sx.NormalMixture(3))._transform
-    points, objective = transform.spread_out(fixed_design(32)), BatchObjective(transform)
+    points, objective = transform.spread_out(fixed_design(32)), objective_of(transform)
     free, curvatures = transform.untransform_params(points), transform.first_curvature(points)
 
     def loss(x):

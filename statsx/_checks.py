@@ -1,6 +1,7 @@
 """Argument checks whose errors name the cause and the cure."""
 
 import difflib
+import math
 import numbers
 from collections.abc import Iterable
 from typing import Any
@@ -71,6 +72,6 @@ MAX_CELLS = 500_000_000
 
 def check_size(what: str, *shape: int) -> None:
     """Refuse an array past MAX_CELLS before it is allocated."""
-    if np.prod(shape, dtype=float) > MAX_CELLS:
+    if math.prod(map(float, shape)) > MAX_CELLS:
         sizes = " x ".join(f"{size:,}" for size in shape)
         raise ValueError(f"{what} would hold {sizes} numbers, past the limit of {MAX_CELLS:,}")

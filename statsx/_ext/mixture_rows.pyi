@@ -1,6 +1,6 @@
-from statsx._typing import Array
+from statsx._ext.objective import Objective
 
-def forward(free: Array, variance: float, floor: float) -> tuple[Array, Array]: ...
-def backward(
-    free: Array, variance: float, floor: float, rows: Array, weights: Array, in_rows: Array
-) -> Array: ...
+class InCoordinates(Objective):
+    def __init__(
+        self, of_rows: Objective, variance: float, floor: float, drift: float | None
+    ) -> None: ...

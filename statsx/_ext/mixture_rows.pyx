@@ -1,82 +1,102 @@
 """From the search's coordinates to the filter's rows and back, for the paper's own model.
 
-A row of coordinates holds the root of the gain, then those of MixtureSpace. The
-general map goes by the complex step in numpy, which costs a third as much as the filter itself.
+A row of coordinates holds the drift if there is one, the root of the gain, then those of
+MixtureSpace. The general map goes by the complex step in numpy, which costs a third as much as the
+filter of a long series.
 """
 
-import numpy as np
-
 from libc.math cimport M_PI, NAN, exp, log, sqrt
+
+from statsx._ext.objective cimport Objective, Room
 
 cdef extern from *:
     """
     #define SX_KERNEL "score_recursion.h"
     #include "each_path.h"
     """
-    enum: PHI, ALPHA, LAW
+    enum: OMEGA, PHI, ALPHA, LAW
 
 
-def forward(const double[:, :] free, double variance, double floor):
-    """The rows, without a drift, and each component's weight."""
-    cdef Py_ssize_t J = (free.shape[1] + 1) // 3, i, j
-    if free.shape[1] != 3 * J - 1:
-        raise ValueError("the coordinates do not fit a mixture")
-    cdef double[:, ::1] rows = np.zeros((free.shape[0], LAW + 3 * J))
-    cdef double[:, ::1] weights = np.empty((free.shape[0], J))
-    cdef double total, centre, last, moment, precision, own
-    with nogil:
-        for i in range(free.shape[0]):
-            total, centre, last, moment, precision = 1, 0, 1, 0, 0
-            for j in range(J - 1):
-                weights[i, j] = exp(free[i, 2 * J + j])
-                total += weights[i, j]
-            for j in range(J - 1):
-                weights[i, j] /= total
-                centre += weights[i, j] * free[i, 1 + j]
-                last -= weights[i, j]
-            weights[i, J - 1] = last
-            for j in range(J - 1):
-                rows[i, LAW + 3 * j] = sqrt(variance) * (free[i, 1 + j] - centre)
-                moment += weights[i, j] * rows[i, LAW + 3 * j]
-            rows[i, LAW + 3 * (J - 1)] = -moment / last
-            for j in range(J):
-                own = variance * (floor + exp(free[i, J + j]))
-                precision += weights[i, j] / own
-                rows[i, LAW + 3 * j + 1] = 1 / own
-                rows[i, LAW + 3 * j + 2] = (
-                    log(weights[i, j] / sqrt(2 * M_PI * own)) if weights[i, j] > 0 else NAN)
-            rows[i, PHI], rows[i, ALPHA] = 1, free[i, 0] * free[i, 0] / precision
-    return np.asarray(rows), np.asarray(weights)
+cdef class InCoordinates(Objective):
+    """`of_rows` as a function of the coordinates. `drift` is that at a coordinate of zero, or None."""
 
+    cdef Objective of_rows
+    cdef Room room
+    cdef Py_ssize_t J, has_drift
+    cdef double variance, floor, drift
 
-def backward(const double[:, :] free, double variance, double floor, const double[:, ::1] rows,
-             const double[:, ::1] weights, const double[:, :] in_rows):
-    """The gradient in the coordinates, from that in the rows that `forward` gave."""
-    cdef Py_ssize_t count = free.shape[0], J = weights.shape[1], i, j
-    if (free.shape[1], rows.shape[1], in_rows.shape[1], rows.shape[0], weights.shape[0],
-            in_rows.shape[0]) != (3 * J - 1, LAW + 3 * J, LAW + 3 * J, count, count, count):
-        raise ValueError("the shapes do not fit")
-    cdef double[:, ::1] out = np.empty((count, 3 * J - 1))
-    cdef double precision, in_precision, in_means, in_weights, in_weight, inverse, weight
-    with nogil:
+    def __cinit__(self, Objective of_rows not None, double variance, double floor, drift):
+        self.J, self.has_drift = (of_rows.size - LAW) // 3, drift is not None
+        if self.J < 1 or of_rows.size != LAW + 3 * self.J:
+            raise ValueError("the rows do not fit a mixture")
+        self.of_rows, self.room, self.size = of_rows, Room(), self.has_drift + 3 * self.J - 1
+        self.variance, self.floor, self.drift = variance, floor, drift or 0
+
+    cdef int evaluate(self, const double *points, Py_ssize_t count, double *values,
+                      double *gradients) except -1:
+        cdef Py_ssize_t i, at, width = self.of_rows.size
+        cdef double *rows = self.room.at_least(count * (2 * width + self.J))
+        cdef double *in_rows = rows + count * width
+        cdef double *weights = in_rows + count * width
         for i in range(count):
-            precision, in_means, in_weights = 0, 0, 0
-            for j in range(J):
-                precision += weights[i, j] * rows[i, LAW + 3 * j + 1]
-                in_means += in_rows[i, LAW + 3 * j]
-            out[i, 0] = 2 * free[i, 0] * in_rows[i, ALPHA] / precision
-            in_precision = -in_rows[i, ALPHA] * rows[i, ALPHA] / precision
-            for j in range(J):
-                weight, inverse = weights[i, j], rows[i, LAW + 3 * j + 1]
-                out[i, J + j] = (variance * floor * inverse - 1) * (
-                    inverse * (in_rows[i, LAW + 3 * j + 1] + in_precision * weight)
-                    + in_rows[i, LAW + 3 * j + 2] / 2)
-                in_weight = in_rows[i, LAW + 3 * j + 2] + weight * (  # in its logarithm
-                    in_precision * inverse - in_means * rows[i, LAW + 3 * j])
-                in_weights += in_weight
-                if j < J - 1:
-                    out[i, 1 + j] = sqrt(variance) * (in_rows[i, LAW + 3 * j] - weight * in_means)
-                    out[i, 2 * J + j] = in_weight
-            for j in range(J - 1):
-                out[i, 2 * J + j] -= weights[i, j] * in_weights
-    return np.asarray(out)
+            at = i * self.size
+            self.forward(points + at + self.has_drift, rows + i * width, weights + i * self.J)
+            if self.has_drift:
+                rows[i * width + OMEGA] = self.drift + sqrt(self.variance) * points[at]
+        self.of_rows.evaluate(rows, count, values, in_rows)
+        for i in range(count):
+            at = i * self.size
+            self.backward(points + at + self.has_drift, rows + i * width, weights + i * self.J,
+                          in_rows + i * width, gradients + at + self.has_drift)
+            if self.has_drift:
+                gradients[at] = sqrt(self.variance) * in_rows[i * width + OMEGA]
+        return 0
+
+    cdef void forward(self, const double *free, double *row, double *weights) noexcept:
+        """The row, without a drift, and each component's weight."""
+        cdef Py_ssize_t j, J = self.J
+        cdef double total = 1, centre = 0, last = 1, moment = 0, precision = 0, own
+        for j in range(LAW):
+            row[j] = 0
+        for j in range(J - 1):
+            weights[j] = exp(free[2 * J + j])
+            total += weights[j]
+        for j in range(J - 1):
+            weights[j] /= total
+            centre += weights[j] * free[1 + j]
+            last -= weights[j]
+        weights[J - 1] = last
+        for j in range(J - 1):
+            row[LAW + 3 * j] = sqrt(self.variance) * (free[1 + j] - centre)
+            moment += weights[j] * row[LAW + 3 * j]
+        row[LAW + 3 * (J - 1)] = -moment / last
+        for j in range(J):
+            own = self.variance * (self.floor + exp(free[J + j]))
+            precision += weights[j] / own
+            row[LAW + 3 * j + 1] = 1 / own
+            row[LAW + 3 * j + 2] = log(weights[j] / sqrt(2 * M_PI * own)) if weights[j] > 0 else NAN
+        row[PHI], row[ALPHA] = 1, free[0] * free[0] / precision
+
+    cdef void backward(self, const double *free, const double *row, const double *weights,
+                       const double *in_row, double *out) noexcept:
+        """The gradient in the coordinates, from that in the row."""
+        cdef Py_ssize_t j, J = self.J
+        cdef double precision = 0, in_means = 0, in_weights = 0, in_precision, in_weight, inverse
+        for j in range(J):
+            precision += weights[j] * row[LAW + 3 * j + 1]
+            in_means += in_row[LAW + 3 * j]
+        out[0] = 2 * free[0] * in_row[ALPHA] / precision
+        in_precision = -in_row[ALPHA] * row[ALPHA] / precision
+        for j in range(J):
+            inverse = row[LAW + 3 * j + 1]
+            out[J + j] = (self.variance * self.floor * inverse - 1) * (
+                inverse * (in_row[LAW + 3 * j + 1] + in_precision * weights[j])
+                + in_row[LAW + 3 * j + 2] / 2)
+            in_weight = in_row[LAW + 3 * j + 2] + weights[j] * (  # in its logarithm
+                in_precision * inverse - in_means * row[LAW + 3 * j])
+            in_weights += in_weight
+            if j < J - 1:
+                out[1 + j] = sqrt(self.variance) * (in_row[LAW + 3 * j] - weights[j] * in_means)
+                out[2 * J + j] = in_weight
+        for j in range(J - 1):
+            out[2 * J + j] -= weights[j] * in_weights

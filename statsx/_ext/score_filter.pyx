@@ -6,6 +6,9 @@ from cpython.exc cimport PyErr_CheckSignals
 from cython.parallel cimport prange, threadid
 from libc.math cimport fabs, log
 from libc.stddef cimport ptrdiff_t
+from libc.string cimport memset
+
+from statsx._ext.objective cimport Objective, Room
 
 cdef extern from *:
     """
@@ -15,7 +18,7 @@ cdef extern from *:
     #define growths(avx2, ...) SX_CALL(avx2, growths, __VA_ARGS__)
     #define largest_derivatives(avx2, ...) SX_CALL(avx2, largest_derivatives, __VA_ARGS__)
     """
-    int SX_LANES(bint avx2)
+    int SX_LANES(bint avx2) nogil
     enum: MAX_TERMS, MAX_PACKS, MAX_STATES, OMEGA, LAW, KEPT_LOG_SCALE, KEPT_STATES
     const char *LAW_NAMES
     ctypedef struct Series:
@@ -53,15 +56,20 @@ def law_code(name, terms=1):
     return 100 * _LAWS.index(name) + terms
 
 
-cdef int check_width(Py_ssize_t width, int law, Py_ssize_t others) except -1:
-    if not (0 < law < 100 * len(_LAWS) and 1 <= law % 100 <= MAX_TERMS
-            and width == others + law_width(law // 100, law % 100)):
+cdef int check_law(int law) except -1:
+    if not (0 < law < 100 * len(_LAWS) and 1 <= law % 100 <= MAX_TERMS):
+        raise ValueError(f"no law has the code {law}")
+    return 0
+
+
+cdef int check_width(Py_ssize_t width, Py_ssize_t expected) except -1:
+    if width != expected:
         raise ValueError("the row of parameters does not fit the law, states and regressors")
     return 0
 
 
 cdef Series read_series(const double[::1] y, const double[:, ::1] x, int law, bint dynamic,
-                        Py_ssize_t width, structure) except *:
+                        structure) except *:
     """`structure` is a location.filter.Structure, and must outlive the result."""
     cdef const double[::1] loadings = structure[0]
     cdef const int[:, ::1] links = structure[1]
@@ -81,8 +89,7 @@ cdef Series read_series(const double[::1] y, const double[:, ::1] x, int law, bi
         series.gaps = &gaps[0]
     if not fits or m > MAX_STATES:
         raise ValueError(f"y, x and the links must fit each other, and at most {MAX_STATES} states")
-    check_width(width, law, OMEGA + 3 * m + links.shape[0] + x.shape[1] + series.n_gaps
-                + (series.breaks != 0))
+    check_law(law)
     series.y, series.x, series.loadings, series.links = NULL, NULL, &loadings[0], &links[0, 0]
     series.length, series.regressors = y.shape[0], x.shape[1]
     series.states, series.n_links = m, links.shape[0]
@@ -94,54 +101,82 @@ cdef Series read_series(const double[::1] y, const double[:, ::1] x, int law, bi
     return series
 
 
+cdef Py_ssize_t row_width(Series series):
+    return (OMEGA + 3 * series.states + series.n_links + law_width(series.kind, series.terms)
+            + series.regressors + series.n_gaps + (series.breaks != 0))
+
+
 cdef Py_ssize_t stride(Series series):
     return KEPT_STATES + series.states + (series.breaks != 0) + law_kept(series.kind, series.terms)
 
 
-def loglike_and_gradient(const double[::1] y, const double[:, ::1] x, const double[:, ::1] rows,
-                         int law, bint dynamic, bint avx2, int threads, structure=_LONE_LEVEL):
-    """The log-likelihood of each row of parameters, and its derivative in that row."""
-    cdef Py_ssize_t count = rows.shape[0], width = rows.shape[1], task, tasks
-    cdef Series series = read_series(y, x, law, dynamic, width, structure)
-    if not count or not series.length:
-        return np.zeros(count), np.zeros((count, width))
-    # A single start on a long series gains nothing from the lanes, which would fill the memory.
-    cdef bint is_scalar = count == 1 and series.length > LONG
-    cdef int lanes = 1 if is_scalar else SX_LANES(avx2)
-    cdef int packs = MAX_PACKS if count > lanes and series.length <= LONG else 1
-    tasks = (count + lanes * packs - 1) // (lanes * packs)
-    threads = max(1, min(threads, tasks)) if 500 <= series.length <= LONG else 1
-    # Each task's parameters, gradients and values, a cache line apart from the next task's.
-    cdef Py_ssize_t size = packs * width * lanes, row, k, at
-    cdef double[:, ::1] work = np.zeros((tasks, 2 * size + packs * lanes + 16))
-    cdef double[:, ::1] kept = np.empty((threads, series.length * packs * lanes * stride(series)))
-    for task in range(tasks):
-        _pack(rows, task * packs * lanes, packs, lanes, &work[task, 0])
-    if is_scalar:
+cdef class LogLikelihood(Objective):
+    """Of rows of parameters."""
+
+    cdef Series series
+    cdef object inputs  # which `series` points into
+    cdef Room work, kept
+    cdef bint avx2
+    cdef int threads
+
+    def __cinit__(self, y, x, int law, bint dynamic, bint avx2, int threads, structure=_LONE_LEVEL):
+        self.series, self.inputs = read_series(y, x, law, dynamic, structure), (y, x, structure)
+        self.size, self.avx2, self.work, self.kept = row_width(self.series), avx2, Room(), Room()
+        self.threads = max(threads, 1) if 500 <= self.series.length <= LONG else 1
+
+    cdef int evaluate(self, const double *points, Py_ssize_t count, double *values,
+                      double *gradients) except -1:
+        cdef const Series *series = &self.series
+        cdef Py_ssize_t width = self.size, task, row, k, at
+        # A single start on a long series gains nothing from the lanes, which would fill the memory.
+        cdef bint is_long = series.length > LONG, avx2 = self.avx2
+        cdef int lanes = 1 if is_long and count == 1 else SX_LANES(avx2)
+        cdef int packs = MAX_PACKS if count > lanes and not is_long else 1, each = packs * lanes
+        cdef Py_ssize_t tasks = (count + each - 1) // each, size = each * width
+        cdef int threads = <int>min(self.threads, tasks)
+        # Each task's parameters, gradients and values, a cache line apart from the next task's.
+        cdef Py_ssize_t apart = 2 * size + each + 16, of_thread = series.length * each * stride(self.series)
+        cdef Room room = Room() if is_long else self.kept
+        cdef double *kept = room.at_least(threads * of_thread)
+        cdef double *work = self.work.at_least(tasks * apart)
+        memset(work, 0, tasks * apart * sizeof(double))
+        for task in range(tasks):
+            _pack(points + task * size, count - task * each, width, packs, lanes, work + task * apart)
         with nogil:
-            run_filter_scalar(&series, 1, &work[0, 0], &kept[0, 0], &work[0, 2 * size], &work[0, size])
-    for task in prange(0 if is_scalar else tasks, nogil=True, num_threads=threads, schedule="dynamic"):
-        run_filter(avx2, &series, packs if count - task * packs * lanes > lanes else 1,
-                   &work[task, 0], &kept[threadid(), 0], &work[task, 2 * size], &work[task, size])
-    values_array, gradients_array = np.empty(count), np.empty((count, width))
-    cdef double[::1] values = values_array
-    cdef double[:, ::1] gradients = gradients_array
-    for row in range(count):
-        task, at = row // (packs * lanes), row % (packs * lanes)
-        values[row] = work[task, 2 * size + at]
-        for k in range(width):
-            gradients[row, k] = work[task, size + (at // lanes * width + k) * lanes + at % lanes]
-    return values_array, gradients_array
+            if is_long and count == 1:
+                run_filter_scalar(series, 1, work, kept, work + 2 * size, work + size)
+            elif threads == 1:
+                for task in range(tasks):
+                    _run(avx2, series, count - task * each, packs, size, work + task * apart, kept)
+            else:
+                for task in prange(tasks, num_threads=threads, schedule="dynamic"):
+                    _run(avx2, series, count - task * each, packs, size, work + task * apart,
+                         kept + threadid() * of_thread)
+        for row in range(count):
+            task, at = row // each, row % each
+            values[row] = work[task * apart + 2 * size + at]
+            at = task * apart + size + at // lanes * width * lanes + at % lanes
+            for k in range(width):
+                gradients[row * width + k] = work[at + k * lanes]
+        return 0
 
 
-cdef void _pack(const double[:, ::1] rows, Py_ssize_t first, int packs, int lanes,
+cdef void _run(bint avx2, const Series *series, Py_ssize_t left, int packs, Py_ssize_t size,
+               double *work, double *kept) noexcept nogil:
+    run_filter(avx2, series, packs if left > SX_LANES(avx2) else 1, work, kept, work + 2 * size,
+               work + size)
+
+
+cdef void _pack(const double *rows, Py_ssize_t count, Py_ssize_t width, int packs, int lanes,
                 double *packed) noexcept:
-    """Rows from `first` on, one a lane. The last fills any lanes that are left."""
-    cdef Py_ssize_t at, k, width = rows.shape[1]
-    for at in range(packs * lanes):
-        for k in range(width):
-            packed[(at // lanes * width + k) * lanes + at % lanes] = rows[
-                min(first + at, rows.shape[0] - 1), k]
+    """The first rows, one a lane. The last of all `count` fills any lanes that are left."""
+    cdef Py_ssize_t pack, lane, k
+    cdef const double *row
+    for pack in range(packs):
+        for lane in range(lanes):
+            row = rows + min(pack * lanes + lane, count - 1) * width
+            for k in range(width):
+                packed[(pack * width + k) * lanes + lane] = row[k]
 
 
 def log_growths(const double[::1] y, const double[:, ::1] x, const double[:, ::1] rows, int law,
@@ -149,14 +184,15 @@ def log_growths(const double[::1] y, const double[:, ::1] x, const double[:, ::1
     """For a lone level and each row: the log of the growth of an error in the level over the whole
     series, and over the stretch that magnifies it most."""
     cdef Py_ssize_t count = rows.shape[0], first, at
-    cdef Series series = read_series(y, x, law, False, rows.shape[1], _LONE_LEVEL)
+    cdef Series series = read_series(y, x, law, False, _LONE_LEVEL)
+    check_width(rows.shape[1], row_width(series))
     cdef int lanes = 1 if series.length > LONG else SX_LANES(avx2)
     cdef double[::1] packed = np.empty(rows.shape[1] * lanes), out = np.zeros(3 * lanes)
     cdef double[::1] kept = np.empty(series.length * lanes * stride(series) + 1)
     result = np.empty((2, count))
     cdef double[:, ::1] found = result
     for first in range(0, count, lanes):
-        _pack(rows, first, 1, lanes, &packed[0])
+        _pack(&rows[first, 0], count - first, rows.shape[1], 1, lanes, &packed[0])
         with nogil:
             if series.length > LONG:
                 run_filter_scalar(&series, 1, &packed[0], &kept[0], &out[2], NULL)
@@ -173,18 +209,36 @@ def states(const double[::1] y, const double[:, ::1] x, const double[::1] row, i
            bint dynamic, structure=_LONE_LEVEL):
     """The location, the log scale and the states of each period, given the periods before it.
 
-    Last comes whether each observation reset the level.
+    Then come whether each observation reset the level and, for a lone level, its `log_growths` up
+    to the last period.
     """
-    cdef Series series = read_series(y, x, law, dynamic, row.shape[0], structure)
-    cdef double value = 0
-    cdef double[:, ::1] kept = np.zeros((series.length, stride(series)))
-    if series.length:
-        with nogil:
-            run_filter_scalar(&series, 1, &row[0], &kept[0, 0], &value, NULL)
-    found = np.asarray(kept)[:, KEPT_STATES : KEPT_STATES + series.states].copy()
-    resets = np.asarray(kept)[:, KEPT_STATES + series.states] * (series.breaks != 0) == 1
-    log_scale = np.asarray(kept)[:, KEPT_LOG_SCALE].copy()
-    return np.einsum("ti,i", found, structure[0]), log_scale, found, resets
+    cdef Series series = read_series(y, x, law, dynamic, structure)
+    check_width(row.shape[0], row_width(series))
+    cdef Py_ssize_t t, i, m = series.states, width = stride(series), length = series.length
+    cdef Room room = Room()
+    cdef double *kept = room.at_least(length * width)
+    cdef const double *keep
+    cdef double value = 0, total
+    cdef double[2] growth
+    cdef bint is_lone = (m == 1 and series.loadings[0] == 1
+                         and not (dynamic or series.breaks or series.n_gaps))
+    paths, found, resets = np.empty((2, length)), np.empty((length, m)), np.zeros(length, bool)
+    cdef double[:, ::1] of_paths = paths, of_states = found
+    cdef unsigned char[::1] of_resets = resets.view(np.uint8) if series.breaks else None
+    with nogil:
+        run_filter_scalar(&series, 1, &row[0], kept, &value, NULL)
+        for t in range(length):
+            keep, total = kept + t * width, 0
+            for i in range(m):
+                of_states[t, i] = keep[KEPT_STATES + i]
+                total += keep[KEPT_STATES + i] * series.loadings[i]
+            of_paths[0, t], of_paths[1, t] = total, keep[KEPT_LOG_SCALE]
+            if series.breaks and series.y[t] == series.y[t]:
+                of_resets[t] = keep[KEPT_STATES + m] == 1
+        if is_lone:
+            series.length -= 1
+            growths_scalar(&series, &row[0], kept, growth)
+    return paths[0], paths[1], found, resets, (growth[0], growth[1]) if is_lone else None
 
 
 def linear_recursion(const double[:, :, :] matrices, const double[:, :, :] inputs,
@@ -210,6 +264,42 @@ def linear_recursion(const double[:, :, :] matrices, const double[:, :, :] input
                         for k in range(width):
                             path[t + 1, i, k] += entry * path[t, j, k]
     return np.asarray(path)
+
+
+def driven_paths(const double[:, :] transition, const double[:] constants, const double[:] gains,
+                 const double[:] first, const double[:] loadings, const double[:, ::1] steps,
+                 const double[:, ::1] jumps):
+    """w'a[t] by period and path, where a[0] = first and a[t + 1] = T a[t] + c + k steps[t].
+
+    `jumps`, unless it is None, is added to the first state.
+    """
+    cdef Py_ssize_t length = steps.shape[0], paths = steps.shape[1], size = first.shape[0], t, i, j, p
+    if (transition.shape[0], transition.shape[1], constants.shape[0], gains.shape[0],
+            loadings.shape[0]) != (size,) * 5 or (
+            jumps is not None and (jumps.shape[0], jumps.shape[1]) != (length, paths)):
+        raise ValueError("the shapes of the recursion do not fit")
+    result = np.zeros((length, paths))
+    cdef double[:, ::1] out = result
+    cdef double[:, :, ::1] both = np.empty((2, size, paths))  # this period's states, and the next
+    cdef double entry, constant
+    cdef double *state
+    np.asarray(both)[0] = np.asarray(first)[:, None]
+    with nogil:
+        for t in range(length if paths else 0):
+            for i in range(size):
+                entry, constant, state = loadings[i], constants[i], &both[1 - t % 2, i, 0]
+                for p in range(paths if entry != 0 else 0):
+                    out[t, p] += entry * both[t % 2, i, p]
+                entry = gains[i]
+                for p in range(paths):
+                    state[p] = entry * steps[t, p] + constant
+                for p in range(paths if i == 0 and jumps is not None else 0):
+                    state[p] += jumps[t, p]
+                for j in range(size):
+                    entry = transition[i, j]
+                    for p in range(paths if entry != 0 else 0):
+                        state[p] += entry * both[t % 2, j, p]
+    return result
 
 
 def log_growth(const double[:, :, :] matrices):
@@ -242,7 +332,8 @@ def contraction(const double[::1] row, int law, const double[::1] shifts,
     """
     cdef Py_ssize_t length = shifts.shape[0], t
     cdef int points = grid.shape[0]
-    check_width(row.shape[0], law, LAW)
+    check_law(law)
+    check_width(row.shape[0], LAW + law_width(law // 100, law % 100))
     if (observed.shape[0], limits.shape[0], limits.shape[1]) != (length, length, 2):
         raise ValueError("the shapes of the periods do not fit")
     if not points or points % 4 or steps < 1:

@@ -240,9 +240,9 @@ SX_FUNCTION void SX(run_filter)(const Series *s, int packs, const double *rows, 
 SX_FUNCTION void SX(growths)(const Series *s, const double *row, const double *kept, double *out)
 {
     const int stride = KEPT_STATES + 1 + law_kept(s->kind, s->terms);
-    const vec zero = v_set(0.0);
+    const vec zero = v_set(0.0), one = v_set(1.0);
     double unused[3 * MAX_TERMS * LANES] = {0};
-    vec total = zero, least = zero, most = zero;
+    vec total = zero, product = one, stretch = one, most = one;
     for (ptrdiff_t t = 0; t < s->length; t++) {
         const double *keep = kept + t * stride * LANES;
         vec growth = AT(row, PHI);
@@ -250,12 +250,19 @@ SX_FUNCTION void SX(growths)(const Series *s, const double *row, const double *k
             growth = growth - AT(row, ALPHA) * SX(law_adjoint)(
                 s->kind, s->terms, row + LAW * LANES, AT(keep, KEPT_Z), keep + (KEPT_STATES + 1) * LANES,
                 AT(keep, KEPT_SCORE), zero, v_set(1.0), zero, unused);
-        total = total + v_log(v_max(v_abs(growth), v_set(1e-300))) + zero * growth;
-        least = v_min(least, total);
-        most = v_max(most, total - least);
+        const vec size = v_max(v_abs(growth), v_set(1e-300)), longer = product * size;
+        stretch = v_min(v_max(stretch, one) * size, v_set(1e300));
+        most = v_max(most, stretch);
+        total = total + zero * growth;
+        if (v_any(v_less(longer, v_set(1e-200))) || v_any(v_less(v_set(1e200), longer))) {
+            total = total + v_log(product) + v_log(size);
+            product = one;
+        } else {
+            product = longer;
+        }
     }
-    PUT(out, 0, total);
-    PUT(out, 1, most);
+    PUT(out, 0, total + v_log(product));
+    PUT(out, 1, v_log(most));
 }
 
 /* Iterate equation (7) from every state in `grid`, and keep the largest size of the derivative of

@@ -259,5 +259,5 @@ def inverse_information(hessian: Array) -> Array:
         if not len(diagonal):
             return hessian
         if not failed and np.diag(factor).min() > 1e-7:
-            return scipy.linalg.cho_solve((factor, False), np.eye(len(diagonal))) / units
+            return scipy.linalg.lapack.dpotrs(factor, np.eye(len(diagonal)))[0] / units
     return np.full(hessian.shape, np.nan)

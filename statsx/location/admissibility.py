@@ -46,6 +46,10 @@ def surely_flawed(transform: ParameterTransform, params: Array) -> BoolArray:
     return flawed
 
 
+def _mean_square(values: Array) -> float:
+    return float(np.einsum("i,i", values, values)) / len(values)
+
+
 def _explosion(likelihood: Likelihood) -> str:
     """The sample's path may avoid the errors at which the law and the score are wild."""
     filter_, law, matrix = likelihood.filter, likelihood.law, likelihood.matrix
@@ -55,10 +59,10 @@ def _explosion(likelihood: Likelihood) -> str:
     if max(below, 1 - within) > 0.025:
         return "the law's 95% range is far wider than any error in the sample"
     gain = filter_.layout.loadings @ matrix[: len(filter_.layout.states), -3]
-    if gain**2 * np.mean(scores**2) > 2.5**2 * np.mean(seen**2):
+    if gain**2 * _mean_square(scores) > 2.5**2 * _mean_square(seen):
         return "the forecasts explode, since a typical step of the level far exceeds an error"
     if filter_.layout.dynamic:
         memory = min(1 / max(1 - matrix[-1, -5] ** 2, 1e-9), 20)
-        if matrix[-1, -2] ** 2 * np.mean((z * scores - 1) ** 2) * memory > 1.5**2:
+        if matrix[-1, -2] ** 2 * _mean_square(z * scores - 1) * memory > 1.5**2:
             return "the forecasts explode, since the scale moves too fast"
     return ""

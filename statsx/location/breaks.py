@@ -7,6 +7,7 @@ from statsx._typing import Array, IntArray
 from statsx.base.estimate import Problem
 from statsx.formula import Sample
 from statsx.location.likelihood import Likelihood
+from statsx.location.pilot import quantile
 
 # So many large errors of one sign in a row; or, at the end, fewer that are twice as large.
 _LOST_AFTER, _LOST_AT_THE_END = 12, 4
@@ -15,8 +16,8 @@ _LARGE_CHANGE = 4.0  # times the change that four in five stay below
 
 def _runs(signs: IntArray) -> tuple[IntArray, IntArray]:
     """The first position and the length of each run of one sign."""
-    edges = np.flatnonzero(np.diff(signs, prepend=0, append=0))
-    firsts, lengths = edges[:-1], np.diff(edges)
+    edges = (np.append(signs, 0) != np.append(0, signs)).nonzero()[0]
+    firsts, lengths = edges[:-1], edges[1:] - edges[:-1]
     return firsts[signs[firsts] != 0], lengths[signs[firsts] != 0]
 
 
@@ -39,8 +40,8 @@ def find(likelihood: Likelihood) -> list[tuple[int, float, int, bool]]:
 
 def _absorbed(errors: Array) -> list[tuple[int, float, int, bool]]:
     """Jumps for which the fitted law has grown wide, so that only the errors' changes show them."""
-    changes = np.diff(errors, prepend=errors[0])
-    large = _LARGE_CHANGE * np.quantile(np.abs(changes), 0.8)
+    changes = np.append(0, errors[1:] - errors[:-1])
+    large = _LARGE_CHANGE * quantile(np.sort(np.abs(changes)), 0.8)
     firsts, lengths = _runs((np.sign(errors) * (np.abs(errors) > large)).astype(int))
     return [
         (first, float(changes[first]), length, False)

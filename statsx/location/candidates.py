@@ -19,7 +19,7 @@ from statsx.location.components import RandomWalk, Seasonal, Slope
 from statsx.location.distributions.search_space import FLOOR
 from statsx.location.filter import Filter
 from statsx.location.likelihood import Likelihood
-from statsx.location.objective import BatchObjective
+from statsx.location.objective import BatchObjective, of_kernel_rows
 from statsx.location.transforms import ParameterTransform
 
 DAMPING = 0.95
@@ -102,7 +102,7 @@ class _Likelihoods:
     """
 
     def __init__(self, transform: ParameterTransform, fixed: Array) -> None:
-        filter_, self._kernel = transform.filter, BatchObjective(transform).in_kernel
+        filter_, self._kernel = transform.filter, of_kernel_rows(transform.filter)
         self._at = filter_.names.index("sigma2.2")
         self._is_gain = np.array([name.endswith("alpha") for name in filter_.names])
         self._is_gain[filter_.at["Regression"]] = False

@@ -223,7 +223,7 @@ def with_covariance(estimate: Estimate, found: Answer, covariance: Covariance) -
             cov = covariance.sandwich(bread, likelihood.scores[:, used] @ basis[used], rows)
     cov, has_none = basis @ np.nan_to_num(cov) @ basis.T, moving.any() and np.isnan(bread).all()
     imposed = found.fixed.keys() - (estimate.settings.get("fixed") or {}).keys()
-    held |= np.isin(filter_.names, ["alpha" if name == GAIN else name for name in imposed])
+    held[[filter_.names.index("alpha" if name == GAIN else name) for name in imposed]] = True
     law = likelihood.law, filter_.law(np.where(held, np.nan, np.diag(cov)))
     if not found.larger and (text := transform.space.weak_identification(*law, filter_.nobs)):
         estimate = estimate.with_problems(Problem("identification", text))

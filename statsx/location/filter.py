@@ -57,6 +57,7 @@ class Path(NamedTuple):
     z: Array  # this and the rest are on the sample's periods; 0 without an observation
     widening: Array  # what a gap adds to the log scale of the error after it
     resets: BoolArray
+    log_growths: tuple[float, float] | None = None  # as Filter.log_growths, where that serves
 
 
 @dataclass(frozen=True, eq=False)
@@ -295,15 +296,16 @@ class Filter:
             widening = np.append(self.widening(params), 0)[self.structure.gaps[:-1]]
         if self.compiled is None:
             location, log_scale, states, resets = self._in_python(errors, widening, params)
+            growths = None
         else:
             row, law = self.kernel_row(params), self.compiled.code
-            location, log_scale, states, resets = score_filter.states(
+            location, log_scale, states, resets, growths = score_filter.states(
                 *self._one_more, row, law, self.layout.dynamic, self.structure
             )
         z = np.where(self.observed, errors - location[:-1], 0.0)
         if self.layout.dynamic or self.structure.n_gaps:
             z *= np.exp(-log_scale[:-1] - widening)
-        return Path(location, log_scale, states, z, widening, resets[:-1])
+        return Path(location, log_scale, states, z, widening, resets[:-1], growths)
 
     def _in_python(self, errors: Array, widening: Array, params: Array) -> tuple[Any, ...]:
         layout, law, score_of = self.layout, self.law(params), self.dist.score

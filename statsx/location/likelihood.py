@@ -158,8 +158,8 @@ class Likelihood:
     @cached_property
     def _log_growths(self) -> tuple[float, float]:
         """Of an error in the level: over all periods, and over the stretch where it grows most."""
-        if self.filter.is_lone_level:
-            return tuple(self.filter.log_growths(self.params[None])[:, 0].tolist())
+        if self.path.log_growths is not None:
+            return self.path.log_growths
         growths = np.concatenate([part.transitions[:, 0, 0].copy() for part in self._stretches()])
         totals = np.r_[0, np.log(np.maximum(np.abs(growths), 1e-300)).cumsum()]
         return float(totals[-1]), float((totals - np.minimum.accumulate(totals)).max())

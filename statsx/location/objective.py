@@ -1,16 +1,40 @@
 """The log-likelihood as the search sees it: for many rows of coordinates at once."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 from statsx._ext import runtime, score_filter
+from statsx._ext.objective import Objective
 from statsx._typing import Array
 from statsx.base.jacobian import with_jacobian
 from statsx.location.components import RandomWalk
-from statsx.location.components.base import CONSTANT
+from statsx.location.filter import Filter
 from statsx.location.likelihood import Likelihood
 from statsx.location.transforms import ParameterTransform
+
+_PAPERS_LEVELS = (RandomWalk(),), (RandomWalk(drift=True),)
+
+
+def of_kernel_rows(filter_: Filter) -> Objective:
+    """The log-likelihood of rows from `filter_.kernel_row`, and its gradient in them."""
+    assert filter_.compiled is not None
+    return score_filter.LogLikelihood(
+        filter_.y, filter_.x, filter_.compiled.code, filter_.layout.dynamic, runtime.use_avx2(),
+        runtime.threads(), filter_.structure,
+    )  # fmt: skip
+
+
+def objective_of(transform: ParameterTransform) -> Callable[[Array], tuple[Array, Array]]:
+    """`BatchObjective`, but wholly compiled for the paper's model, which is fitted in loops."""
+    filter_, chain_rule = transform.filter, transform.space.chain_rule
+    extras = filter_.exog_names or filter_.breaks or filter_.widens or transform.is_fixed.any()
+    is_papers = filter_.components in _PAPERS_LEVELS and not extras
+    if not is_papers or chain_rule is None or filter_.compiled is None:
+        return BatchObjective(transform)
+    drift = transform.units.drift if "drift" in filter_.at else None
+    return chain_rule(of_kernel_rows(filter_), drift=drift)
 
 
 class BatchObjective:
@@ -22,11 +46,7 @@ class BatchObjective:
 
     def __init__(self, transform: ParameterTransform, fixed: Array | None = None) -> None:
         self.filter, self.transform, self.fixed = transform.filter, transform, fixed
-        lone_level = self.filter.components in [(RandomWalk(),), (RandomWalk(drift=True),)]
-        extras = self.filter.exog_names or self.filter.breaks or self.filter.widens
-        plain = lone_level and not extras and not transform.is_fixed.any() and fixed is None
-        self._is_papers_model = plain and transform.space.chain_rule is not None
-        self._machine = runtime.use_avx2(), runtime.threads()
+        self._kernel = None if self.filter.compiled is None else of_kernel_rows(self.filter)
 
     @staticmethod
     def numbered(free: Array, curvatures: Array) -> tuple[Array, Array]:
@@ -34,8 +54,6 @@ class BatchObjective:
         return np.c_[free, np.arange(len(free))], np.pad(curvatures, [(0, 0), (0, 1), (0, 1)])
 
     def __call__(self, free: Array) -> tuple[Array, Array]:
-        if self._is_papers_model and self.filter.compiled is not None:
-            return self._of_papers_model(free)
         if self.fixed is None:
             return self._of(free, None)
         values, gradients = self._of(free[:, :-1], self.fixed[free[:, -1].astype(int), None])
@@ -43,33 +61,13 @@ class BatchObjective:
 
     def _of(self, free: Array, fixed: Array | None) -> tuple[Array, Array]:
         params = partial(self.transform.transform_params, fixed=fixed)
-        if self.filter.compiled is None:
+        if self._kernel is None:
             points, jacobians = with_jacobian(params, free)
             values, gradients = map(np.array, zip(*map(self._in_python, points), strict=True))
         else:
             rows, jacobians = with_jacobian(lambda x: self.filter.kernel_row(params(x)), free)
-            values, gradients = self.in_kernel(rows)
+            values, gradients = self._kernel(rows)
         return values, np.einsum("bi,bij->bj", gradients, jacobians)
-
-    def _of_papers_model(self, free: Array) -> tuple[Array, Array]:
-        """The same with a compiled chain rule, since this model is the one fitted in loops."""
-        at, units = self.filter.at, self.transform.units
-        rows, backward = self.transform.space.chain_rule(free[:, at["alpha"] :])
-        if "drift" not in at:
-            values, gradients = self.in_kernel(rows)
-            return values, backward(gradients)
-        omega = self.filter.layout.slots["level", CONSTANT]
-        rows[:, omega] = units.drift + units.change * free[:, at["drift"]]
-        values, gradients = self.in_kernel(rows)
-        return values, np.column_stack([units.change * gradients[:, omega], backward(gradients)])
-
-    def in_kernel(self, rows: Array) -> tuple[Array, Array]:
-        filter_, layout = self.filter, self.filter.layout
-        assert filter_.compiled is not None
-        return score_filter.loglike_and_gradient(
-            filter_.y, filter_.x, rows, filter_.compiled.code, layout.dynamic,
-            *self._machine, filter_.structure,
-        )  # fmt: skip
 
     def _in_python(self, params: Array) -> tuple[float, Array]:
         likelihood = Likelihood(self.filter, params)

@@ -93,15 +93,15 @@ def _seasonal_fit(
 def robust_variance(values: Array) -> float:
     """From the median absolute deviation or, if most values tie, the mean one."""
     sizes = np.sort(np.abs(values - _median(values)))
-    spread = max(_quantile(sizes, 0.5) / 0.6745, np.minimum(sizes, _quantile(sizes, 0.98)).mean())
+    spread = max(quantile(sizes, 0.5) / 0.6745, np.minimum(sizes, quantile(sizes, 0.98)).mean())
     return float(spread or sizes.mean()) ** 2
 
 
 def _median(values: Array) -> float:
-    return float(_quantile(np.sort(values), 0.5))
+    return float(quantile(np.sort(values), 0.5))
 
 
-def _quantile(ordered: Array, share: float) -> float:
+def quantile(ordered: Array, share: float) -> float:
     """np.quantile of sorted values, without its overhead, which daily refits would feel."""
     below, part = divmod(share * (len(ordered) - 1), 1)
     pair = ordered[int(below) : int(below) + 2]

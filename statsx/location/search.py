@@ -14,7 +14,7 @@ from statsx.location import admissibility
 from statsx.location.distributions.mixture import MAX_COMPONENTS
 from statsx.location.filter import Filter
 from statsx.location.likelihood import Likelihood
-from statsx.location.objective import BatchObjective
+from statsx.location.objective import objective_of
 from statsx.location.transforms import ParameterTransform
 
 SEARCHED_PERIODS = 20_000
@@ -25,6 +25,7 @@ SAME_MAXIMUM = 1e-3
 
 MAXITER = 200
 DIMENSIONS = 3 + 3 * MAX_COMPONENTS  # of a design: the components', then the law's
+_SAME_END = 1e-6  # what is left to gain where a climb stops
 _LEAST_GAIN = 1e-7  # keeps a level that does not move invertible
 _CLOSE_BEHIND = 1.0  # a start that may come this near the best is allowed to finish
 
@@ -135,17 +136,16 @@ def search_from(
 
     def review(ends: Ends, reach: Array) -> BoolArray:
         """Once an admissible value is known, stop the starts that are slow or collapse."""
-        rows = verdicts.distinct(ends, np.flatnonzero(ends.converged))
-        bar = next((ends.values[row] for row in rows if verdicts.is_admissible(ends, row)), floor)
+        bar = verdicts.best_value(ends, floor)
         stopped = reach < bar - _CLOSE_BEHIND
-        ahead = np.flatnonzero(~stopped & (ends.values > bar + _CLOSE_BEHIND) & (bar > -np.inf))
-        if len(ahead) and not transform.is_fixed[law].any():
+        ahead = (~stopped & (ends.values > bar + _CLOSE_BEHIND)).nonzero()[0]
+        if len(ahead) and bar > -np.inf and not transform.is_fixed[law].any():
             laws = transform.space.ordered(transform.space.transform_params(ends.free[ahead, law]))
             stopped[ahead] = transform.space.collapsed(laws, filter_.nobs)
         return stopped
 
     ends = multistart_bfgs(
-        BatchObjective(transform), free, curvatures, rounds, tolerance, review if hurry else None
+        objective_of(transform), free, curvatures, rounds, tolerance, review if hurry else None
     )
     lowest = min(floor, ends.values.max()) - SAME_MAXIMUM
     finishers = np.flatnonzero(ends.leaders == np.arange(len(points)))
@@ -187,6 +187,7 @@ class _Verdicts:
         self._params: dict[int, Array] = {}
         self._flawed: dict[int, bool] = {}
         self._judged: dict[int, LocalMaximum] = {}
+        self._bar = -np.inf
 
     def distinct(self, ends: Ends, rows: IntArray) -> dict[int, list[int]]:
         """A row for each different maximum, highest first, with all the rows that share it."""
@@ -195,9 +196,7 @@ class _Verdicts:
             if not groups or values[row] < values[groups[-1][0]] - SAME_MAXIMUM:
                 groups.append([])
             groups[-1].append(row)
-        found = {
-            next((row for row in same if ends.converged[row]), same[0]): same for same in groups
-        }
+        found = {self._first_of(ends, same): same for same in groups}
         if new := [row for row in found if row not in self._params]:
             with np.errstate(all="ignore"):
                 params = self._transform.transform_params(ends.free[new])
@@ -207,6 +206,22 @@ class _Verdicts:
             self._params |= zip(new, params, strict=True)
             self._flawed |= zip(new, flawed, strict=True)
         return found
+
+    def _first_of(self, ends: Ends, same: list[int]) -> int:
+        """The highest row that converged, or one as high within rounding that is already judged."""
+        converged = [row for row in same if ends.converged[row]] or same
+        lowest = ends.values[converged[0]] - _SAME_END
+        known = (row for row in converged if row in self._judged and not self._judged[row].flaw)
+        return next((row for row in known if ends.values[row] > lowest), converged[0])
+
+    def best_value(self, ends: Ends, floor: float) -> float:
+        """Of the admissible maxima so far, or `floor`. Only a higher one needs to be judged."""
+        self._bar = max(self._bar, floor)
+        higher = (ends.converged & (ends.values > self._bar + SAME_MAXIMUM)).nonzero()[0]
+        if len(higher):
+            sound = (row for row in self.distinct(ends, higher) if self.is_admissible(ends, row))
+            self._bar = next((ends.values[row] for row in sound), self._bar)
+        return self._bar
 
     def is_admissible(self, ends: Ends, row: int) -> bool:
         return not (self._flawed[row] or self.judged(ends, row).flaw)
@@ -235,7 +250,8 @@ def _judge(
         if transform.is_fixed[law].any():
             flaw = "the variances are not in decreasing order, given the fixed parameters"
         else:
-            params, curvature = np.r_[params[: law.start], ordered, params[law.stop :]], None
+            params, curvature = params.copy(), None
+            params[law] = ordered
     with np.errstate(all="ignore"):
         likelihood = (
             known if known is not None and known.params is params else Likelihood(filter_, params)
@@ -259,7 +275,7 @@ def polish(
     if maximum.converged and maximum.curvature is not None and not held.any():
         # These steps cost far less than Newton's, which then has only to confirm the maximum.
         free = transform.untransform_params(start[None])
-        ends = multistart_bfgs(BatchObjective(transform), free, maximum.curvature[None], 12, 1e-14)
+        ends = multistart_bfgs(objective_of(transform), free, maximum.curvature[None], 12, 1e-14)
         start = transform.transform_params(ends.free[0])
     found, optimum = climb(transform, start, ~transform.is_fixed & ~held, min(maxiter, 30))
     better = _judge(

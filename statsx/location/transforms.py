@@ -28,6 +28,7 @@ class ParameterTransform:
         self.is_fixed: BoolArray = ~np.isnan(self.fixed)
         self._held_gain = fixed.get(GAIN)
         self.is_fixed[filter_.at["alpha"]] |= GAIN in fixed
+        self._holds_any = bool(self.is_fixed.any())
         self._regression, self._law, self._hidden = (
             filter_.at[k] for k in ("Regression", "Errors", HIDDEN)
         )
@@ -44,7 +45,11 @@ class ParameterTransform:
     def _each(self, params: Any) -> Iterator[tuple[Parameter, int, Units]]:
         """The components' parameters and positions, with the units that the others imply."""
         change, drift, nobs, centre, _ = self.units
-        mean = centre - params[..., self._regression] @ (self.filter.first_x + self._pilot.mean_x)
+        mean: Any = centre
+        if self.filter.exog_names:
+            mean = centre - params[..., self._regression] @ (
+                self.filter.first_x + self._pilot.mean_x
+            )
         units = Units(change, drift, nobs, mean, self.space.precision(params[..., self._law]))
         return ((each, self.filter.at[each.name], units) for each in self.filter.layout.parameters)
 
@@ -58,7 +63,7 @@ class ParameterTransform:
 
     def held(self, params: Any, fixed: Array | None = None) -> Any:
         """With the fixed values, or with `fixed`, by row and with NaN for the others."""
-        if fixed is None and not self.is_fixed.any():
+        if fixed is None and not self._holds_any:
             return params
         fixed = self.fixed if fixed is None else fixed
         params = np.where(np.isnan(fixed), params, fixed)
@@ -73,9 +78,11 @@ class ParameterTransform:
         if (given := free.shape[-1]) < len(self.fixed):
             return self.transform_params(np.r_[free, 0 * self._first])[:given]
         params, at, change = np.empty_like(free), self._regression, self.units.change
-        params[..., at] = self._pilot.beta + change * free[..., at] @ self._pilot.axes.T
+        if self.filter.exog_names:
+            params[..., at] = self._pilot.beta + change * free[..., at] @ self._pilot.axes.T
         params[..., self._law] = self.space.transform_params(free[..., self._law])
-        params[..., self._hidden] = self._first + change * free[..., self._hidden]
+        if len(self._first):
+            params[..., self._hidden] = self._first + change * free[..., self._hidden]
         params = self.held(params, fixed)
         for parameter, position, units in self._each(params):
             params[..., position] = parameter.transform(free[..., position], units)
@@ -85,11 +92,12 @@ class ParameterTransform:
         if (given := params.shape[-1]) < len(self.fixed):
             return self.untransform_params(np.r_[params, self._first])[:given]
         free, at, change = np.empty_like(params), self._regression, self.units.change
-        free[..., at] = (
-            (params[..., at] - self._pilot.beta) @ np.linalg.inv(self._pilot.axes).T / change
-        )
+        if self.filter.exog_names:
+            apart = params[..., at] - self._pilot.beta
+            free[..., at] = apart @ np.linalg.inv(self._pilot.axes).T / change
         free[..., self._law] = self.space.untransform_params(params[..., self._law])
-        free[..., self._hidden] = (params[..., self._hidden] - self._first) / change
+        if len(self._first):
+            free[..., self._hidden] = (params[..., self._hidden] - self._first) / change
         separate = self._together(params, inverse=True)
         for parameter, position, units in self._each(params):
             free[..., position] = parameter.untransform(separate[..., position], units)
@@ -147,8 +155,8 @@ class ParameterTransform:
         for parameter, position, _ in self._each(params):
             information[:, position] = parameter.information_at(gain)
         # The filter soon forgets its first level, remembers a slope longer, and a season longest.
-        memory = np.minimum(1 / np.clip(gain, 1e-3, 1), nobs)
         for position, state in enumerate(self.filter.estimated_states, self._hidden.start):
+            memory = np.minimum(1 / np.clip(gain, 1e-3, 1), nobs)
             known = {"level": memory, "slope": memory**2 * min(nobs, 30)}
             information[:, position] = known.get(state, min(nobs, 200) / 2) / nobs
         return np.eye(params.shape[1]) / (nobs * information[:, None, :])

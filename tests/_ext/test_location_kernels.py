@@ -10,6 +10,7 @@ from statsx._ext import mixtures, runtime, score_filter
 from statsx.base.optimize.multistart_bfgs import multistart_bfgs
 from statsx.location.distributions.mixture_derivatives import MixtureDerivatives
 from statsx.location.likelihood import Likelihood
+from statsx.location.objective import of_kernel_rows
 
 every_path = pytest.mark.parametrize("avx2", sorted({False, runtime.use_avx2()}))
 LEVELS = np.array([1e-14, 1e-4, 0.025, 0.5, 0.7, 0.975, 1 - 1e-9])
@@ -71,18 +72,7 @@ def test_a_long_series_takes_one_lane_and_gives_the_same():
         np.random.default_rng(1).normal(size=200_002).cumsum(), dist=sx.StudentT()
     )
     filter_, row = model._filter, model._filter.kernel_row(model.start_params)
-    one, two = (
-        score_filter.loglike_and_gradient(
-            filter_.y,
-            filter_.x,
-            np.tile(row, (n, 1)),
-            filter_.compiled.code,
-            False,
-            runtime.use_avx2(),
-            1,
-        )
-        for n in (1, 2)
-    )
+    one, two = (of_kernel_rows(filter_)(np.tile(row, (n, 1))) for n in (1, 2))
     assert_allclose(np.column_stack(one)[0], np.column_stack(two)[1], rtol=1e-8)
     likelihood = Likelihood(filter_, model.start_params)
     assert likelihood.lyapunov == pytest.approx(np.log(np.abs(likelihood.transitions)).mean())
@@ -124,3 +114,44 @@ def test_derivatives_are_the_same_in_stretches(options, monkeypatch):
     whole = numbers()
     monkeypatch.setattr("statsx.location.likelihood._NUMBERS_AT_ONCE", 150)
     assert_allclose(numbers(), whole, rtol=1e-6, atol=1e-7)
+
+
+@pytest.mark.parametrize("geometric", [False, True])
+def test_components_unpack_as_the_paper_defines_them_and_pack_again(geometric):
+    law = sx.NormalMixture(3, geometric)
+    params = np.array([2.0, -1.0, *([0.5, 4.0] if geometric else [8.0, 2.0, 0.5]), 0.1, 0.3])
+    expected = np.array([[2, -1, 0.1 / 0.6], [8, 2, 0.5], [0.1, 0.3, 0.6]])
+    assert_allclose(law.unpack(params), expected)
+    assert_allclose(np.array(law.unpack(np.tile(params, (2, 4, 1))))[:, 1, 3], expected)
+    # The last mean is -(w1 m1 + w2 m2) / w3.
+    slope = law.unpack(params + 1e-100j * np.eye(len(params))[0])[0][2].imag * 1e100
+    assert slope == pytest.approx(-0.1 / 0.6)
+    means, variances, weights = expected[:, [2, 0, 1]]
+    assert_allclose(law.pack(means + 5, variances, 3 * weights), params)
+    assert law.unpack(np.empty((0, len(params))))[0].shape == (0, 3)
+    with pytest.raises(ValueError, match="parameters, not 2"):
+        law.unpack([1.0, 2.0])
+
+
+def test_driven_paths_follow_the_recursion():
+    rng = np.random.default_rng(0)
+    transition, (constants, gains, first, loadings) = (
+        rng.normal(size=(3, 3)),
+        rng.normal(size=(4, 3)),
+    )
+    steps, jumps = rng.normal(size=(2, 6, 5))
+    found = score_filter.driven_paths(transition, constants, gains, first, loadings, steps, jumps)
+    state = np.tile(first, (5, 1))
+    for row, step, jump in zip(found, steps, jumps, strict=True):
+        assert_allclose(row, state @ loadings)
+        state = state @ transition.T + constants + np.outer(step, gains) + np.outer(jump, [1, 0, 0])
+
+
+@every_path
+@pytest.mark.parametrize("gain", [1 - 1e-9, 1.0, 40.0])
+def test_growths_far_beyond_the_range_of_a_product(gain, avx2):
+    """With normal errors, each period multiplies an error in the level by 1 - gain."""
+    row = np.array([[0, 0, 0, gain, 0, 1, 0, 1, -0.9]])
+    total, most = score_filter.log_growths(np.zeros(500), np.zeros((500, 0)), row, 1, avx2)[:, 0]
+    assert total == pytest.approx(500 * np.log(max(abs(1 - gain), 1e-300)))
+    assert most == pytest.approx(np.log(1e300) * (gain > 2))

@@ -9,7 +9,7 @@ from statsmodels.tools.numdiff import approx_fprime
 import statsx as sx
 from statsx._ext import cpu, score_filter
 from statsx.base.jacobian import with_jacobian
-from statsx.location.objective import BatchObjective
+from statsx.location.objective import BatchObjective, objective_of
 from tests.location import twin
 
 RNG = np.random.default_rng(0)
@@ -86,9 +86,9 @@ def test_the_search_kernel_agrees(case, avx2):
     model, params, _ = case
     system, points = model._filter, params * np.linspace(0.95, 1.05, 11)[:, None]
     rows, jacobians = with_jacobian(system.kernel_row, points)
-    values, gradients = score_filter.loglike_and_gradient(
-        system.y, system.x, rows, system.compiled.code, system.layout.dynamic, avx2, 1
-    )
+    values, gradients = score_filter.LogLikelihood(
+        system.y, system.x, system.compiled.code, system.layout.dynamic, avx2, 1
+    )(rows)
     assert_allclose(values, [model.loglike(point) for point in points], rtol=1e-12)
     assert_allclose(gradients[-1] @ jacobians[-1], model.score(points[-1]), atol=1e-10)
 
@@ -97,23 +97,24 @@ def test_the_search_kernel_agrees(case, avx2):
 @pytest.mark.parametrize("J", [1, 2, 3, 5])
 def test_the_compiled_chain_rule_equals_the_complex_step(J, drift):
     model = sx.ScoreDrivenLocation(Y, dist=sx.NormalMixture(J), drift=drift)
-    coordinates = BatchObjective(model._transform)
+    coordinates = objective_of(model._transform)
+    assert not isinstance(coordinates, BatchObjective)
     free = np.random.default_rng(J).uniform(-0.7, 0.7, (9, model.k_params))
     free[-1, drift + J] = -18  # a variance near its floor
     params, jacobians = with_jacobian(model._transform.transform_params, free)
-    values, gradients = coordinates._of_papers_model(free)
+    values, gradients = coordinates(free)
     assert_allclose(values, [model.loglike(row) for row in params], rtol=1e-9)
     for gradient, row, jacobian in zip(gradients, params, jacobians, strict=True):
         expected = model.score(row) @ jacobian
         assert_allclose(gradient, expected, atol=1e-8 * np.abs(expected).max())
-    assert coordinates._of_papers_model(free[:0])[1].shape == (0, model.k_params)
+    assert coordinates(free[:0])[1].shape == (0, model.k_params)
 
 
 def test_threads_change_no_bit():
     system = sx.ScoreDrivenLocation(np.resize(Y, 900))._filter
     rows = system.kernel_row(np.outer(np.linspace(0.5, 2, 37), [0.4, 1, 6, 0.8, 0.1]))
     one, three = (
-        score_filter.loglike_and_gradient(system.y, system.x, rows, 2, False, PATHS[-1], threads)
+        score_filter.LogLikelihood(system.y, system.x, 2, False, PATHS[-1], threads)(rows)
         for threads in (1, 3)
     )
     assert_array_equal(one[0], three[0])
@@ -125,7 +126,7 @@ def test_threads_change_no_bit():
 def test_kernels_take_empty_and_one_row_input(length, avx2):
     row = np.array([0, 0, 0, 0.5, 0.3, 1, 0, 1, -0.9])
     y, x = np.zeros(length), np.zeros((length, 0))
-    values, gradients = score_filter.loglike_and_gradient(y, x, row[None], 1, False, avx2, 2)
+    values, gradients = score_filter.LogLikelihood(y, x, 1, False, avx2, 2)(row[None])
     assert not values.any()
     assert not gradients.any()
     assert score_filter.states(y, x, row, 1, False)[0].tolist() == [0.3] * length

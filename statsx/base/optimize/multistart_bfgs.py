@@ -59,7 +59,7 @@ def multistart_bfgs(
             )
             if taken < wanted or not rounds:
                 return ends
-            bfgs.merge(x, values, leaders, np.flatnonzero(is_live), _SAME_PLACE)
+            bfgs.merge(x, values, leaders, is_live.nonzero()[0], _SAME_PLACE)
             lengths[leaders != own] = 0
             if review is not None:
                 reach = values + _PATIENCE * np.maximum(

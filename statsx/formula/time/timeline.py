@@ -68,12 +68,12 @@ class Timeline:
     @cached_property
     def starts(self) -> IntArray:
         """The first row of each group."""
-        return np.flatnonzero(np.diff(self.groups, prepend=-1))
+        return (self.groups != np.append(-1, self.groups[:-1])).nonzero()[0]
 
     @cached_property
     def ends(self) -> IntArray:
         """The last row of each group."""
-        return np.flatnonzero(np.diff(self.groups, append=-1))
+        return (self.groups != np.append(self.groups[1:], -1)).nonzero()[0]
 
     @cached_property
     def age(self) -> IntArray:

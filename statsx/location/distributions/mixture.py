@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from statsx._checks import check_flag, check_integer
-from statsx._ext import mixtures, runtime
+from statsx._ext import mixture_parts, mixtures, runtime
 from statsx._ext.score_filter import law_code
 from statsx._typing import Array
 from statsx.forecast.laws import Law, NormalLaw, log_mixture
@@ -102,20 +102,7 @@ class NormalMixture(Distribution):
         tuple of ndarray
             Each has J values along its last axis.
         """
-        params = np.asarray(params)
-        if params.ndim == 1 and params.dtype == float and not self.geometric:
-            means, variances, weights = _unpacked(params.tolist(), self.J)
-            return means, variances, weights
-        means, variances, weights = self.split(params)
-        last_weight = 1 - weights.sum(axis=-1, keepdims=True)
-        last_mean = -(weights * means).sum(axis=-1, keepdims=True) / last_weight
-        if self.geometric:
-            variances = variances[..., :1] * variances[..., 1:] ** np.arange(self.J)[::-1]
-        return (
-            np.concatenate([means, last_mean], -1),
-            variances,
-            np.concatenate([weights, last_weight], -1),
-        )
+        return mixture_parts.unpack(params, self.J, self.geometric)
 
     def pack(self, means: Array, variances: Array, weights: Array) -> Array:
         """Parameters from components in any order, with any overall mean and total weight.
@@ -134,16 +121,7 @@ class NormalMixture(Distribution):
         ndarray
             In the order of `names`.
         """
-        order = np.argsort(-variances, axis=-1, kind="stable")
-        means, variances, weights = (
-            np.take_along_axis(x, order, -1) for x in (means, variances, weights)
-        )
-        weights = weights / weights.sum(axis=-1, keepdims=True)
-        means = means - (weights * means).sum(axis=-1, keepdims=True)
-        if self.geometric:
-            ratio = (variances[..., :1] / variances[..., -1:]) ** (1 / (self.J - 1))
-            variances = np.concatenate([variances[..., -1:], ratio], -1)
-        return np.concatenate([means[..., :-1], variances, weights[..., :-1]], -1)
+        return mixture_parts.pack(means, variances, weights, self.geometric)
 
     def check_params(self, params: Array) -> None:
         weights = self.split(params)[2]
@@ -176,10 +154,8 @@ class NormalMixture(Distribution):
 
     def sample(self, params: Array, size: Any, rng: np.random.Generator) -> Array:
         means, variances, weights = self.unpack(params)
-        chances, drawn = rng.random(size), np.zeros(size, np.intp)
-        for edge in weights.cumsum()[:-1]:
-            drawn += chances >= edge
-        return means.take(drawn) + np.sqrt(variances).take(drawn) * rng.standard_normal(size)
+        chances, draws = rng.random(size), rng.standard_normal(size)
+        return mixture_parts.mixed(means, np.sqrt(variances), weights.cumsum(), chances, draws)
 
     def normal_scores(self, z: Array, params: Array) -> Array:
         """The normal quantile of `cdf`, through the log of the nearer tail so that it stays exact.
@@ -202,17 +178,8 @@ class NormalMixture(Distribution):
         return side * special.ndtri_exp(np.minimum(log_mixture(tails, weights), -1e-17))
 
     def _law(self, params: Array, locations: Array, scales: Array) -> Law:
-        means, variances, weights = self.unpack(params)
-        parts = np.empty((3, len(locations), self.J))
-        for j, (mean, scale, weight) in enumerate(
-            zip(means, np.sqrt(variances), weights, strict=True)
-        ):
-            parts[0, :, j], parts[1, :, j], parts[2, :, j] = (
-                locations + mean * scales,
-                scale * scales,
-                weight,
-            )
-        return NormalLaw(*parts)
+        means, variances, weights = (each[:, None] for each in self.unpack(params))
+        return NormalLaw((locations + means * scales).T, (np.sqrt(variances) * scales).T, weights.T)
 
     def predictive_law(self, params: Array, locations: Array, scales: Array) -> Law:
         return self._law(params, locations, scales)
@@ -257,7 +224,7 @@ class NormalMixture(Distribution):
         ndarray
             A row of parameters for each point.
         """
-        sizes, places, shares = np.moveaxis(design[:, : 3 * self.J].reshape(-1, self.J, 3), -1, 0)
+        sizes, places, shares = (design[:, first : 3 * self.J : 3] for first in range(3))
         main = variance * 0.15 ** sizes[:, :1]
         variances = np.hstack([main, main * 0.15 * 300 ** sizes[:, 1:]])
         means = np.sqrt(np.maximum(variances, main)) * (3 * places - 1.5) * (np.arange(self.J) > 0)
@@ -269,16 +236,3 @@ class NormalMixture(Distribution):
             return {"gain": alpha / variances[..., 0]}
         wider = {f"sigma2.{j + 1}": variances[..., j] for j in range(self.J - 1) if self.geometric}
         return {f"mean.{self.J}": means[..., -1], **wider, f"weight.{self.J}": weights[..., -1]}
-
-
-def _unpacked(params: list[float], count: int) -> Array:
-    """`unpack` of one vector, in floats: a short fit calls it hundreds of times."""
-    means, weights = params[: count - 1], params[2 * count - 1 :]
-    last, moment = 1 - sum(weights), sum(map(float.__mul__, weights, means))
-    return np.array(
-        [
-            [*means, -moment / last if last else np.nan],
-            params[count - 1 : 2 * count - 1],
-            [*weights, last],
-        ]
-    )

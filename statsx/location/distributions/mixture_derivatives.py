@@ -51,7 +51,7 @@ class MixtureDerivatives(LawDerivatives):
             means, variances, weights = self.dist.unpack(x[..., 1:])
             return np.concatenate([x[..., :1] - means, variances, np.log(weights)], -1)
 
-        jacobian = with_jacobian(unpacked, np.r_[0.0, self.params])[1]
+        jacobian = with_jacobian(unpacked, np.append(0.0, self.params))[1]
         return jacobian.reshape(3, self.dist.J, -1)
 
     def _weighted_dq(self, weights: Array) -> Array:

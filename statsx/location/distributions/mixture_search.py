@@ -1,7 +1,7 @@
 """The search over normal mixtures: coordinates, collapsed components, and growth from J - 1."""
 
 import copy
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -13,12 +13,15 @@ from statsx.location.distributions.search_space import FLOOR, SearchSpace
 
 _FEW_POINTS = 10
 
+Components = list[tuple[float, float, float]]  # each one's mean, variance and weight
+
 
 class MixtureSpace(SearchSpace):
     def __init__(self, dist: Any, variance: float) -> None:
         super().__init__(dist, variance)
         self.advice = " Try fewer components." * (dist.J > 1)
-        self.chain_rule = None if dist.geometric else partial(_chain_rule, variance)
+        if not dist.geometric:
+            self.chain_rule = partial(mixture_rows.InCoordinates, variance=variance, floor=FLOOR)
 
     def transform_params(self, free: Any) -> Any:
         """The coordinates: each mean less the last, log variances, and log odds on the last."""
@@ -54,15 +57,11 @@ class MixtureSpace(SearchSpace):
         return self.dist.pack(*self.dist.unpack(params))
 
     def at_boundary(self, params: Array) -> BoolArray:
-        means, variances, weights = self.dist.split(params)
+        _, variances, weights = self.dist.split(params)
         floors = (
             [10 * FLOOR * self.variance, 0] if self.dist.geometric else 10 * FLOOR * self.variance
         )
-        return (
-            np.r_[weights < 1e-8, variances < floors, weights < 1e-8]
-            if len(means)
-            else variances < floors
-        )
+        return np.concatenate([weights < 1e-8, variances < floors, weights < 1e-8])
 
     def _collapses(self, params: Array, nobs: int) -> tuple[BoolArray, BoolArray, Array]:
         """For each component: whether it is a spike, whether it has too few points, and those."""
@@ -95,7 +94,8 @@ class MixtureSpace(SearchSpace):
 
     def redundancy(self, params: Array) -> str:
         means, variances, _ = self.dist.unpack(params)
-        apart = np.abs(np.diff(means)) / np.sqrt(variances[1:]) + np.abs(np.diff(np.log(variances)))
+        apart = np.abs(means[1:] - means[:-1]) / np.sqrt(variances[1:])
+        apart += np.abs(np.log(variances[1:] / variances[:-1]))
         text = (
             "Two components coincide: no admissible maximum beats the one with a component fewer."
         )
@@ -134,7 +134,7 @@ class MixtureSpace(SearchSpace):
     def grown(self, params: Array, errors: Array) -> Array:
         """The first start has the very same law."""
         mixtures = np.array(list(_splits(errors, *self.simpler().unpack(params))))
-        return self.dist.pack(*mixtures.transpose(1, 0, 2))
+        return self.dist.pack(*mixtures.transpose(2, 0, 1))
 
     def embed(self, params: Any) -> Any:
         """The last component as two equal halves. A geometric sequence has no room for that,
@@ -160,29 +160,22 @@ class MixtureSpace(SearchSpace):
         ]
 
 
-def _chain_rule(variance: float, free: Array) -> tuple[Array, Callable[[Array], Array]]:
-    rows, weights = mixture_rows.forward(free, variance, FLOOR)
-    return rows, partial(mixture_rows.backward, free, variance, FLOOR, rows, weights)
+def _splits(errors: Array, means: Array, variances: Array, weights: Array) -> Iterator[Components]:
+    table = list(zip(means.tolist(), variances.tolist(), weights.tolist(), strict=True))
 
-
-def _splits(errors: Array, means: Array, variances: Array, weights: Array) -> Iterator[Array]:
-    table = np.array([means, variances, weights])
-
-    def split(j: int, share: float, shift: float, ratio: float) -> Array:
+    def split(j: int, share: float, shift: float, ratio: float) -> Components:
         """Move `share` of component j to a new one, `shift` standard deviations away."""
-        rest = table.copy()
-        rest[2, j] *= 1 - share
-        move = shift * np.sqrt(variances[j])
-        rest[0, j] -= move * share / (1 - share)
-        return np.column_stack([rest, [means[j] + move, ratio * variances[j], share * weights[j]]])
+        mean, variance, weight = table[j]
+        move = shift * variance**0.5
+        rest = mean - move * share / (1 - share), variance, weight * (1 - share)
+        return [*table[:j], rest, *table[j + 1 :], (mean + move, ratio * variance, share * weight)]
 
     yield split(int(weights.argmax()), 0.5, 0, 1)
     for j in range(len(means)):
         for shape in [(0.25, 0, 3), (0.3, 0, 0.25), (0.2, 1, 0.5), (0.2, -1, 0.5)]:
             yield split(j, *shape)
     # New components for the furthest errors: on either side, and on both.
-    for tail in (np.sort(errors)[:3], np.sort(errors)[-3:]):
-        yield np.column_stack(
-            [table, [tail.mean(), np.mean(tail**2) / 4 + variances.min(), 3 / len(errors)]]
-        )
-    yield np.column_stack([table, [0, np.max(errors**2), 2 / len(errors)]])
+    errors = np.sort(errors)
+    for tail in (errors[:3], errors[-3:]):
+        yield [*table, (tail.sum() / 3, (tail**2).sum() / 3 / 4 + variances.min(), 3 / len(errors))]
+    yield [*table, (0, np.maximum(-errors[0], errors[-1]) ** 2, 2 / len(errors))]

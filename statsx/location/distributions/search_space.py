@@ -22,7 +22,8 @@ class SearchSpace:
     advice : str
         What to try when the search fails.
     chain_rule : callable or None
-        A compiled map from coordinates to the kernel's rows, for the paper's own model.
+        For the paper's own model: makes the compiled likelihood of the kernel's rows one of the
+        coordinates.
     """
 
     advice = ""
