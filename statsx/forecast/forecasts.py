@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 T = TypeVar("T", bound="Targets")
+_SUMMARY = pd.Index(["mean", "mean_se", "mean_ci_lower", "mean_ci_upper"])
 
 
 class Targets:
@@ -335,10 +336,9 @@ class Forecast(Targets):
         DataFrame
             With a row for each step.
         """
-        columns = ["mean", "mean_se", "mean_ci_lower", "mean_ci_upper"]
         moments = [(law.mean, np.sqrt(law.variance)) for law in self.laws]
         values = np.hstack([moments, self._interval(alpha)])
-        return pd.DataFrame(values, self.index, columns)
+        return pd.DataFrame(values, self.index, _SUMMARY.copy())
 
     def plot(
         self, levels: Sequence[float] = (0.5, 0.8, 0.95), history: int = 60, ax: Any = None

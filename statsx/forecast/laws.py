@@ -70,19 +70,21 @@ class Law(ABC):
 
 def _components(weights: ArrayLike | None, *parameters: ArrayLike) -> list[Array]:
     """Normalised weights and parameters, broadcast together and flattened."""
-    arrays = [
-        np.array(each, dtype=float) for each in (1.0 if weights is None else weights, *parameters)
-    ]
-    shape = np.broadcast(*arrays).shape
-    flat = [(each if each.shape == shape else np.full(shape, each)).ravel() for each in arrays]
-    return [flat[0] / flat[0].sum(), *flat[1:]]
+    given: list[Any] = [1.0 if weights is None else weights, *parameters]
+    flat = np.empty((len(given), *np.broadcast(*given).shape))
+    for at, each in enumerate(given):
+        flat[at] = each
+    flat = flat.reshape(len(given), -1)
+    flat[0] /= flat[0].sum()
+    return list(flat)
 
 
 def log_mixture(log_terms: Array, weights: Array) -> Array:
     with np.errstate(divide="ignore", invalid="ignore"):
         terms = log_terms + np.log(weights)
         # Shift by the largest term: far outliers underflow every component.
-        top = np.nan_to_num(terms.max(axis=-1), neginf=0.0)
+        top = terms.max(axis=-1)
+        top = np.where(np.isfinite(top), top, 0.0)
         return top + np.log(np.exp(terms - top[..., None]).sum(axis=-1))
 
 
@@ -101,6 +103,7 @@ class _ShiftedAndScaled(Law):
     """A mixture of shifted and scaled copies of one symmetric law."""
 
     _unit_variance: float
+    _reach = 7.0  # the tails are spent at sinh of this many interquartile ranges
 
     def __init__(
         self, location: ArrayLike, scale: ArrayLike, weights: ArrayLike | None = None
@@ -127,7 +130,7 @@ class _ShiftedAndScaled(Law):
     def mean(self) -> float:
         return float(np.einsum("i,i", self.weights, self.locations))
 
-    @property
+    @cached_property
     def variance(self) -> float:
         spread = self._unit_variance * self.scales**2 + (self.locations - self.mean) ** 2
         used = slice(None) if self.weights.all() else self.weights > 0
@@ -168,7 +171,8 @@ class _ShiftedAndScaled(Law):
     def _half_mean_difference(self) -> float:
         """The integral of F (1 - F), by the trapezoid rule after x = sinh(u)."""
         low, median, high = self.ppf([0.25, 0.5, 0.75])
-        step, reach = (0.02, 25) if len(self.weights) <= _FEW_COMPONENTS else (0.2, 7)
+        count = len(self.weights)
+        step, reach = np.clip(count / 10_000, 0.02, 0.2), self._reach if count > _FEW_COMPONENTS else 25
         u = np.arange(-reach, reach + step / 2, step)
         below = self.cdf(median + (high - low) * np.sinh(u))
         return float(
@@ -224,6 +228,10 @@ class StudentTLaw(_ShiftedAndScaled):
     @property
     def _unit_variance(self) -> Any:  # type: ignore[override]
         return np.where(self.df > 2, self.df / np.maximum(self.df - 2, 1e-100), np.inf)
+
+    @property
+    def _reach(self) -> float:  # type: ignore[override]
+        return float(np.clip(14 / max(np.min(self.df) - 1, 0.1), 7, 25))
 
     def _cdf(self, z: Array) -> Array:
         return special.stdtr(self.df, z)

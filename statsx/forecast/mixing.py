@@ -16,6 +16,7 @@ from statsx.forecast.laws import (
     log_mixture,
     normal_quantiles,
 )
+from statsx.forecast.shifted import Shifted
 
 _TAIL = 1e-4
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
@@ -27,9 +28,10 @@ _WEIGHTS = np.r_[_TAIL, (1 - 2 * _TAIL) * _WEIGHTS / _WEIGHTS.sum(), _TAIL]
 def mix(laws: Sequence[Any], weights: ArrayLike | None = None) -> Law:
     """The mixture, as one law of their kind where they have the same kind."""
     shares = np.full(len(laws), 1 / len(laws)) if weights is None else np.asarray(weights, float)
-    kind = type(laws[0])
     if len(laws) == 1:
         return laws[0]
+    laws = [law.whole if isinstance(law, Shifted) else law for law in laws]
+    kind = type(laws[0])
     if kind not in (NormalLaw, StudentTLaw, PoissonLaw) or any(type(x) is not kind for x in laws):
         return MixtureLaw(laws, shares / shares.sum())
 

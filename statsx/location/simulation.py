@@ -9,16 +9,9 @@ from statsx._checks import check_integer, check_size
 from statsx._ext import score_filter
 from statsx._typing import Array, BoolArray
 from statsx.forecast.forecasts import Forecast
+from statsx.forecast.shifted import shifted
 from statsx.formula import Scenario
 from statsx.location.filter import Filter, Path
-
-
-def _recursion(matrix: Array, inputs: Array, first: Array) -> Array:
-    """x[0] = first and x[t + 1] = matrix x[t] + inputs[t], all (periods, states, paths)."""
-    matrices = np.broadcast_to(matrix, (len(inputs), *matrix.shape))
-    return score_filter.linear_recursion(
-        matrices, inputs, np.broadcast_to(first[:, None], inputs.shape[1:])
-    )
 
 
 def _draws(
@@ -39,18 +32,17 @@ def _draws(
     z = filter_.dist.sample(law, shape, rng)
     scores, scales = filter_.dist.score(z, law), np.broadcast_to(1.0, shape)
     if layout.dynamic:
-        inputs = matrix[-1, -2] * (z * scores - 1)[:, None]
-        scales = np.exp(_recursion(matrix[-1:, count : count + 1], inputs, first[-1:])[:, 0])
+        own = matrix[-1:, count : count + 1], np.zeros(1), matrix[-1:, -2], first[-1:], np.ones(1)
+        scales = np.exp(score_filter.driven_paths(*own, z * scores - 1, None))
     errors, steps = (scales * z, scales * scores) if layout.dynamic else (z, scores)
     resets = _resets(filter_, params, z, past) if filter_.breaks else None
     means = 0.0 if past is None else steps.mean(axis=1, keepdims=True)
     steps = (steps if resets is None else steps * ~resets) - means
-    inputs = matrix[:count, -3, None] * steps[:, None]
-    inputs += matrix[:count, -4, None]
-    if resets is not None:
-        inputs[:, 0] += errors * resets
-    states = _recursion(matrix[:count, :count], inputs, first[:count])
-    locations = np.einsum("i,tip->tp", layout.loadings, states)
+    jumps = None if resets is None else errors * resets
+    locations = score_filter.driven_paths(
+        matrix[:count, :count], matrix[:count, -4], matrix[:count, -3], first[:count],
+        layout.loadings, steps, jumps,
+    )  # fmt: skip
     locations += filter_.origin(params)
     return locations, scales, errors
 
@@ -106,11 +98,14 @@ def forecast(
         shape = ahead[-1], check_integer("n_paths", n_paths, 2)
         rows = slice(None) if len(ahead) == ahead[-1] else ahead - 1
         locations, scales, errors = (x[rows] for x in _draws(filter_, params, shape, rng, path))
-        errors -= errors.mean(axis=1, keepdims=True)
+        if filter_.exog_names:  # only lags of the response feed on the errors
+            errors -= errors.mean(axis=1, keepdims=True)
     means = _means(scenario, filter_.beta(params), locations, errors)
-    paths = [slice(1 if steps == 1 else None) for steps in ahead]
-    laws = [
-        filter_.dist.predictive_law(filter_.law(params), m[used], s[used])
-        for m, s, used in zip(means, scales, paths, strict=True)
-    ]
+    law, is_constant = filter_.law(params), ahead[-1] > 1 and not filter_.layout.dynamic
+    of_error = filter_.dist.predictive_law(law, np.zeros(1), np.ones(1)) if is_constant else None
+    laws = []
+    for steps, mean, scale in zip(ahead.tolist(), means, scales, strict=True):
+        used = slice(1 if steps == 1 else None)
+        quick = shifted(of_error, mean) if of_error is not None and steps > 1 else None
+        laws.append(quick or filter_.dist.predictive_law(law, mean[used], scale[used]))
     return Forecast(scenario, laws)

@@ -1,0 +1,3 @@
+from statsx._typing import Array
+
+def condense(points: Array, width: float) -> tuple[Array, Array] | None: ...
