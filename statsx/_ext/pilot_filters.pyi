@@ -4,7 +4,7 @@ from statsx._typing import Array, BoolArray, IntArray
 
 def garch_scores(
     x: Array, age: IntArray, params: Array, initial: float, limits: Sequence[float], avx2: bool,
-    variances: Array | None = None,
+    variances: Array | None = None, shocks: Array | None = None,
 ) -> Array: ...  # fmt: skip
 def log_variance_scores(
     x: Array, age: IntArray, level: float, phi: float, gain: float, limits: Sequence[float],

@@ -27,6 +27,7 @@ cdef extern from *:
         double tail, inner, outer, centre
     ctypedef struct Stretch:
         const double *x
+        const double *shocks
         const int64_t *age
         ptrdiff_t steps, paths, padded, width
         double *state
@@ -43,7 +44,8 @@ cdef enum:
 
 
 cdef _run(int kind, const double[:, ::1] x, const int64_t[::1] age, const double[::1] p, limits,
-          Py_ssize_t width, bint avx2, double[:, ::1] variances=None, int n_ar=0, int n_ma=0):
+          Py_ssize_t width, bint avx2, double[:, ::1] variances=None, int n_ar=0, int n_ma=0,
+          const double[:, ::1] shocks=None):
     """All steps, in stretches between which Python sees Ctrl-C."""
     if age.shape[0] != x.shape[0] or (age.shape[0] and age[0] != 0):
         raise ValueError("one age is needed for each step, and the first is 0")
@@ -58,11 +60,13 @@ cdef _run(int kind, const double[:, ::1] x, const int64_t[::1] age, const double
     cdef double[:, ::1] state = np.empty((1 + 4 * size, s.padded))
     cdef Py_ssize_t t = 0
     cdef double *kept
-    s.state = &state[0, 0]
+    s.state, s.shocks = &state[0, 0], NULL
     while s.paths and t < x.shape[0]:
         PyErr_CheckSignals()
         s.steps = min(BETWEEN_SIGNALS // s.paths + 1, x.shape[0] - t)
         s.x, s.age, s.scores = &x[t, 0], &age[t], &scores[t, 0, 0]
+        if shocks is not None:
+            s.shocks = &shocks[t, 0]
         kept = NULL if variances is None else &variances[t, 0]
         with nogil:
             if kind == ARMA:
@@ -75,16 +79,18 @@ cdef _run(int kind, const double[:, ::1] x, const int64_t[::1] age, const double
     return result
 
 
-def garch_scores(x, age, params, double initial, limits, bint avx2, variances=None):
+def garch_scores(x, age, params, double initial, limits, bint avx2, variances=None, shocks=None):
     """Scores in `params`, which are omega, alpha, beta and perhaps gamma.
 
     An ignored observation updates the variance as if its square had its expected value. An array
-    of `variances` gets the filtered ones.
+    of `variances` gets the filtered ones. Given the `shocks` that made x, each score is less that
+    of its shock, which keeps its mean and takes out most of its noise.
     """
-    if not 3 <= len(params) <= 4 or (variances is not None and variances.shape != x.shape):
-        raise ValueError("three or four parameters are needed, and one variance for each value")
+    if not 3 <= len(params) <= 4 or any(each is not None and each.shape != x.shape for each in (variances, shocks)):
+        raise ValueError("three or four parameters are needed, and one variance or shock for each value")
     p = np.array([*params, *[0.0] * (4 - len(params)), initial])
-    return _run(GJR if len(params) == 4 else GARCH, x, age, p, limits, len(params), avx2, variances)
+    return _run(GJR if len(params) == 4 else GARCH, x, age, p, limits, len(params), avx2, variances,
+                0, 0, shocks)
 
 
 def log_variance_scores(x, age, double level, double phi, double gain, limits, bint avx2):

@@ -10,6 +10,7 @@ typedef struct {
 
 typedef struct {
     const double *x;
+    const double *shocks; /* those that made x, or NULL */
     const int64_t *age;
     ptrdiff_t steps, paths, padded, width;
     double *state, *scores;
@@ -62,7 +63,17 @@ SX_FUNCTION void SX(garch_pilot)(Stretch s, Trust limits, const double *p, int a
             const vec x = OBSERVED, h = STATE(0), inverse = one / h;
             const vec square = v_min(x * x * inverse, v_set(limits.outer));
             const vec trust = SX(trust)(limits, square, s.age[t]), damping = SX(damping)(limits, square);
-            const vec score = trust * v_fma(damping, square, -one), cleaned = h * v_fma(trust, square - one, one);
+            const vec cleaned = h * v_fma(trust, square - one, one);
+            vec score = trust * v_fma(damping, square, -one);
+            vec in_tail = zero;
+            if (!isnan(limits.centre))
+                in_tail = trust * SX(tail_score)(limits, square, damping);
+            if (s.shocks) { /* the shocks' own scores have mean zero, whatever came before */
+                const vec u = SX(gather)(s.shocks + t * paths + i, 1, count), own = SX(damping)(limits, u * u);
+                score = score - v_fma(own, u * u, -one);
+                if (!isnan(limits.centre))
+                    in_tail = in_tail - SX(tail_score)(limits, u * u, own);
+            }
             vec next = v_fma(alpha, cleaned, v_fma(beta, h, omega));
             if (variances)
                 SX(scatter)(variances + t * paths + i, 1, count, h);
@@ -78,7 +89,7 @@ SX_FUNCTION void SX(garch_pilot)(Stretch s, Trust limits, const double *p, int a
                 next = v_fma(gamma, downside, next);
             }
             if (!isnan(limits.centre))
-                SCORE(3 + asymmetric, trust * SX(tail_score)(limits, square, damping));
+                SCORE(3 + asymmetric, in_tail);
             KEEP(0, next);
             KEEP(1, v_fma(beta, STATE(1), omega));
             KEEP(2, v_fma(beta, STATE(2), cleaned));

@@ -17,8 +17,10 @@ import numpy as np
 
 from statsx._typing import Array
 from statsx.mmd.criterion.kernels import Kernel
+from statsx.mmd.criterion.points import ScorePoints
 
 _ROWS_AT_ONCE = 4096
+_FEW_CONTRASTS = 4  # so many compiled passes over the kernel cost less than storing it once
 
 
 @dataclass(frozen=True)
@@ -39,14 +41,14 @@ class NormalPoints:
         return float(difference.embedding(bandwidth, np.zeros((1, len(self.covariance))))[0])
 
 
-Law = Array | NormalPoints
+Law = Array | ScorePoints | NormalPoints
 
 
 def embedding(kernel: Kernel, law: Law, points: Array) -> Array:
     """The mean embedding of a law at each point."""
     if isinstance(law, NormalPoints):
         return law.embedding(kernel.bandwidth, points)
-    return kernel.means(points, law)
+    return kernel.means(points, np.asarray(law))
 
 
 class Space(Protocol):
@@ -74,11 +76,11 @@ class KernelSpace:
         """The mean of the kernel over a point from each law."""
         if not isinstance(first, NormalPoints):
             if first is not second:
-                return float(embedding(self.kernel, second, first).mean())
+                return float(embedding(self.kernel, second, np.asarray(first)).mean())
             if first is not self.data:
-                return self.kernel.self_product(first)
+                return self.kernel.self_product(np.asarray(first))
             if not self._data_product:
-                self._data_product.append(self.kernel.self_product(first))
+                self._data_product.append(self.kernel.self_product(self.data))
             return self._data_product[0]
         if isinstance(second, NormalPoints):
             return first.product(self.kernel.bandwidth, second)
@@ -151,7 +153,8 @@ class LandmarkSpace:
         if not self.linear:
             return mean
         assert not isinstance(law, NormalPoints)
-        return np.concatenate([mean, np.ones(len(law)) @ law / len(law)])
+        linear = law.mean() if isinstance(law, ScorePoints) else np.ones(len(law)) @ law / len(law)
+        return np.concatenate([mean, linear])
 
     @cached_property
     def _target(self) -> Array:
@@ -173,6 +176,10 @@ class LandmarkSpace:
             values = (
                 points @ weights[count:] if self.linear else np.zeros((len(points), len(contrasts)))
             )
+            if count and len(contrasts) <= _FEW_CONTRASTS:
+                columns = np.ascontiguousarray(weights[:count].T)
+                sums = [self.kernel.sums(points, self.landmarks, each) for each in columns]
+                return values + np.transpose(sums)
             for first in range(0, len(points) if count else 0, _ROWS_AT_ONCE):
                 rows = slice(first, first + _ROWS_AT_ONCE)
                 values[rows] += self.kernel.matrix(points[rows], self.landmarks) @ weights[:count]

@@ -14,6 +14,7 @@ from typing import Protocol
 import numpy as np
 
 from statsx._typing import Array, BoolArray, IntArray
+from statsx.mmd.criterion.points import ScorePoints
 from statsx.mmd.robust import spread
 
 
@@ -195,7 +196,7 @@ class PilotScores:
         root = vectors / np.sqrt(np.maximum(values, 1e-6)) @ vectors.T
         return replace(self, whitening=root / sizes[:, None])
 
-    def __call__(self, series: Array, age: IntArray, rows: IntArray) -> Array:
+    def _of_every_step(self, series: Array, age: IntArray) -> Array:
         given = np.ascontiguousarray(series[:, :, 0] if series.shape[2] == 1 else series)
         scores = np.asarray(self.scores(given, age), dtype=float)
         if scores.ndim != 3 or scores.shape[:2] != series.shape[:2]:
@@ -203,5 +204,27 @@ class PilotScores:
                 f"the process's scores have the shape {scores.shape}; for series of the shape "
                 f"{given.shape} they must be (steps, paths, scores)"
             )
-        points = scores.reshape(-1, scores.shape[2]).take(rows, axis=0)
+        return scores.reshape(-1, scores.shape[2])
+
+    def __call__(self, series: Array, age: IntArray, rows: IntArray) -> Array:
+        points = self._of_every_step(series, age).take(rows, axis=0)
         return points if self.whitening is None else points @ self.whitening
+
+
+@dataclass(frozen=True)
+class ControlledScores(PilotScores):
+    """With a control variate, which holds for simulations of `process` at the pilot.
+
+    `controlled` also takes the innovations. It gives the scores less a term of mean zero that
+    carries most of their noise.
+    """
+
+    process: object = None
+    controlled: Callable[[Array, IntArray, Array], Array] | None = None
+
+
+def score_points(
+    features: PilotScores, series: Array, age: IntArray, rows: IntArray, shares: Array
+) -> ScorePoints:
+    """What calling the features gives, but worked out only as far as it is used."""
+    return ScorePoints(features._of_every_step(series, age), rows, shares, features.whitening)

@@ -102,7 +102,7 @@ def median_bandwidth(points: Array, rows: int = MEDIAN_ROWS) -> float:
     if len(points) > rows and not np.ptp(sample, axis=0).any():
         sample = np.unique(points, axis=0)[:rows]
     squares = pdist(sample, "sqeuclidean")
-    squares = squares[squares > 0]
+    squares = squares if squares.all() else squares[squares > 0]
     if not squares.size:
         return np.nan
     middle = squares.size // 2

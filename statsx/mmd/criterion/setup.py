@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from statsx.mmd.auxiliary.scaling import regressor_summaries
 from statsx.mmd.auxiliary.scores import NORMAL_BANDWIDTH, AuxiliaryScores
 from statsx.mmd.criterion import weighting
 from statsx.mmd.criterion.embeddings import KernelSpace, LandmarkSpace, NormalPoints
-from statsx.mmd.criterion.features import LagWindow, PilotScores, SquashedWindow
+from statsx.mmd.criterion.features import ControlledScores, LagWindow, PilotScores, SquashedWindow
 from statsx.mmd.criterion.kernels import MEDIAN_ROWS, Kernel, median_bandwidth
 from statsx.mmd.criterion.matching import Matching, Steps
 from statsx.mmd.criterion.settings import Settings
@@ -32,6 +33,9 @@ MIN_POINTS = 20
 _PILOT_POINTS = 20_000
 _FEW_POINTS = 2000
 _POINTS_AT_ONCE = 64_000
+# A control variate shortens the anchor at most so many times: it does nothing for the kernel's
+# part.
+_MOST_SAVED = 8
 # Beside scores the kernel has little weight, so one simulated point in so many will do for it.
 _THINNING = 7
 # A numpy simulator loops over steps, so a long series is simulated in pieces of this length.
@@ -213,7 +217,7 @@ class Setup:
         return self._anchored(criterion, pilot, self._large(found, size, pilot, for_anchor), size)
 
     def _anchored(
-        self, criterion: Criterion, pilot: Array, large: Iterator[Array], size: int
+        self, criterion: Criterion, pilot: Array, large: Iterator[Any], size: int
     ) -> Criterion:
         """Take from the searched simulation its error at the pilot, which `large` ones show."""
         law, space = criterion.law, criterion.space
@@ -221,7 +225,7 @@ class Setup:
             return criterion
         assert isinstance(space, LandmarkSpace)
         means, counts = zip(*((space.mean(each), len(each)) for each in large), strict=True)
-        error = space.mean(law(pilot)) - np.average(means, axis=0, weights=counts)
+        error = space.mean(law.law(pilot)) - np.average(means, axis=0, weights=counts)
         return replace(criterion, space=space.shifted(error), noise_left=law.size / size)
 
     def _large(
@@ -231,13 +235,34 @@ class Setup:
         pilot: Array,
         rng: np.random.Generator,
         block: int | None = None,
-    ) -> Iterator[Array]:
-        """The points of a simulation that is too large to hold at once."""
-        copies = -(-size // len(self.series))
+    ) -> Iterator[Any]:
+        """The points of a simulation that is too large to hold at once.
+
+        With a control variate it ends as soon as its noise is what `size` plain points would leave.
+        """
+        features, copies = found.features, -(-size // len(self.series))
         at_once = max(_POINTS_AT_ONCE // len(found.steps.age), 4)
+        is_controlled = isinstance(features, ControlledScores) and features.process is self.process
+        if is_controlled:
+            at_once = min(at_once, max(copies // _MOST_SAVED, 4))
+        simulation: Any = None
+        noises = list[float]()
         for first in range(0, copies, at_once):
-            count = min(at_once, copies - first) * len(found.rows)
-            yield self._simulation(found, count, pilot, rng, block=block)(pilot)
+            count = min(at_once, copies - first)
+            if first and count == at_once:
+                simulation = simulation.redrawn(rng)
+            else:
+                simulation = self._simulation(
+                    found, count * len(found.rows), pilot, rng, block=block
+                )
+            if not is_controlled:
+                yield simulation.law(pilot)
+                continue
+            points, noise = simulation.controlled(pilot)
+            yield points
+            noises.append(noise)
+            if np.mean(noises) * copies <= first + count:
+                return
 
     def _simulation(
         self, found: Matching, size: int, pilot: Array, rng: np.random.Generator,

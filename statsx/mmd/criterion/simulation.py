@@ -8,8 +8,9 @@ import numpy as np
 
 from statsx._typing import Array, IntArray
 from statsx.mmd.auxiliary.scores import AuxiliaryScores
-from statsx.mmd.criterion.features import Features
+from statsx.mmd.criterion.features import ControlledScores, Features, PilotScores, score_points
 from statsx.mmd.criterion.matching import Matching
+from statsx.mmd.criterion.points import ScorePoints
 from statsx.mmd.processes.base import Process
 from statsx.mmd.processes.driven import exog_of
 from statsx.mmd.processes.simulator import SimulationError, finite_paths, innovations_for
@@ -39,6 +40,7 @@ class Simulation:
     path_of: IntArray
     blocks: int = 0
     pieces: int = 1
+    shares: Array | None = None  # of each step of each path in the mean of pilot scores
 
     @classmethod
     def draw(
@@ -67,7 +69,10 @@ class Simulation:
             scheme, features.memory, size, steps.age, copies_rows
         )
         innovations = innovations_for(process, burn + len(age), paths, rng)
-        return cls(process, features, innovations, burn, age, step_of * paths + path_of, path_of)
+        rows, shares = step_of * paths + path_of, None
+        if isinstance(features, PilotScores):
+            shares = np.bincount(rows, minlength=len(age) * paths) / len(rows)
+        return cls(process, features, innovations, burn, age, rows, path_of, shares=shares)
 
     @property
     def size(self) -> int:
@@ -84,6 +89,24 @@ class Simulation:
         if self.pieces == 1:
             return paths
         return np.concatenate(np.split(paths, self.pieces, axis=1))[: len(self.age)]
+
+    def law(self, params: Array) -> Array | ScorePoints:
+        """The points, for a use that may not need each of them."""
+        if not isinstance(self.features, PilotScores) or self.shares is None:
+            return self(params)
+        return score_points(self.features, self.paths(params), self.age, self.rows, self.shares)
+
+    def controlled(self, pilot: Array) -> tuple[ScorePoints, float]:
+        """The points with their controlled mean, and the share of the noise that is left in it."""
+        features, paths = self.features, self.paths(pilot)
+        assert isinstance(features, ControlledScores) and features.controlled is not None
+        assert self.shares is not None and features.whitening is not None
+        quiet = features.controlled(paths[:, :, 0], self.age, self.innovations[self.burn :])
+        counted = self.age >= 0
+        means = np.tensordot(counted / counted.sum(), quiet, 1) @ features.whitening
+        left = counted.sum() * means.var(axis=0, ddof=1).max()  # whitened scores have variance one
+        points = score_points(features, paths, self.age, self.rows, self.shares)
+        return replace(points, better_mean=means.mean(axis=0)), float(left)
 
     def __call__(self, params: Array) -> Array:
         if isinstance(self.features, AuxiliaryScores):

@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
+from typing import cast
 
 import numpy as np
 from scipy import linalg
@@ -75,7 +76,12 @@ class Criterion:
         )
 
     def law_at(self, free: Array) -> Law:
-        return self.law(self.transform.transform_params(free))
+        return self._law_of(self.transform.transform_params(free))
+
+    def _law_of(self, params: Array) -> Law:
+        if isinstance(self.law, Simulation) and isinstance(self.space, LandmarkSpace):
+            return self.law.law(params)
+        return self.law(params)
 
     def value(self, free: Array) -> float:
         if (key := free.tobytes()) not in self._values:
@@ -88,7 +94,7 @@ class Criterion:
 
     def at_params(self, params: Array) -> float:
         """The value at parameters, which need not lie inside the box of the search."""
-        return float(self.space.products(_DIFFERENCE, [self.law(params), self.data])[0, 0])
+        return float(self.space.products(_DIFFERENCE, [self._law_of(params), self.data])[0, 0])
 
     def value_or_inf(self, free: Array) -> float:
         """The value, with an overflowing simulator counted as the worst of fits."""
@@ -116,7 +122,9 @@ class Criterion:
 
     def jacobian(self, free: Array, steps: Array | None) -> Array:
         assert isinstance(self.space, LandmarkSpace)
-        return self.space.vectors(*self._differences(free, steps))
+        # Each simulation goes once it has given its mean, so the next one finds its memory ready.
+        derivatives, means = self._differences(free, steps, self.space.mean)
+        return derivatives @ np.array(means) @ self.space.root
 
     def block_slopes(self, free: Array, steps: Array) -> Array:
         """The Jacobian of each simulated row by itself, in a space without landmarks."""
@@ -137,8 +145,10 @@ class Criterion:
         along = [np.vdot(pull, np.asarray(points)) for points in stencil.laws[2:]]
         return LocalQuadratic(value, stencil.contrasts[1:, 2:] @ along, None)
 
-    def _differences(self, free: Array, steps: Array | None) -> tuple[Array, list[Law]]:
-        """The laws at both ends of each step, and the contrasts on them that give derivatives.
+    def _differences(
+        self, free: Array, steps: Array | None, kept: Callable[[Law], Law] = lambda law: law
+    ) -> tuple[Array, list[Law]]:
+        """What is `kept` of the laws at both ends of each step, and the contrasts for derivatives.
 
         A secant that reaches parameters which cannot be simulated is shortened.
         """
@@ -157,14 +167,16 @@ class Criterion:
                 for share in (1.0, 0.25, 0.0):
                     end = box.clip(free + sign * share * step)
                     try:
-                        laws.append(self.law_at(end))
+                        laws.append(kept(self.law_at(end)))
                         break
                     except SimulationError:
                         if steps is None or not share:
                             raise
                 ends.append(end)
         spans = np.array(ends[::2]) - ends[1::2]
-        return np.linalg.pinv(spans) @ np.kron(np.eye(len(free)), _DIFFERENCE), laws
+        is_plain = steps is None and spans.diagonal().all()
+        inverse = np.diag(1 / spans.diagonal()) if is_plain else np.linalg.pinv(spans)
+        return (inverse[:, :, None] * _DIFFERENCE).reshape(len(free), -1), laws
 
     def stencil(self, free: Array, steps: Array | None) -> Stencil:
         derivatives, laws = self._differences(free, steps)
@@ -225,7 +237,7 @@ class Criterion:
         An anchor takes out most of the first part. In the second the point moves, across the
         function that witnesses the discrepancy.
         """
-        centre, *moved = map(np.asarray, stencil.laws[1:])
+        centre, *moved = cast(list[Array], stencil.laws[1:])
         if isinstance(self.space, KernelSpace) and not is_secant:
             pull = len(centre) * self.space.distance_and_pull(centre)[1]
             crossings = [np.einsum("ij,ij->i", pull, points) for points in moved]

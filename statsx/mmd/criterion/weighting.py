@@ -47,13 +47,16 @@ def unweighted_space(
 ) -> LandmarkSpace:
     """Nyström's projection of the kernel on evenly spaced rows of `source`."""
     count = min(_recipe(features).landmarks, len(source))
-    landmarks = np.unique(source[np.linspace(0, len(source) - 1, count).astype(int)], axis=0)
+    rows = source[np.linspace(0, len(source) - 1, count).astype(int)]
+    landmarks = np.array(sorted(set(map(tuple, rows.tolist()))))
     values, vectors = np.linalg.eigh(kernel.matrix(landmarks, landmarks))
     # A floor and no cut: the weights then move continuously with the data.
     root = vectors / np.sqrt(np.maximum(values, 0.0) + 1e-6 * values[-1])
     if features.bounded:
         # Scaled to vary about as much as the kernel's part does.
-        root = linalg.block_diag(root, np.eye(source.shape[1]) / np.sqrt(source.shape[1]))
+        whole = np.eye(len(root) + source.shape[1]) / np.sqrt(source.shape[1])
+        whole[: len(root), : len(root)] = root
+        root = whole
     return LandmarkSpace(kernel, landmarks, features.bounded, root, data)
 
 

@@ -78,6 +78,10 @@ def of_identification(process: Process, params: Array, errors: Array, nobs: int)
     return [Problem("identification", text)]
 
 
+def _shares_up_to(values: Array, grid: Array) -> Array:
+    return np.sort(values).searchsorted(grid, "right") / len(values)
+
+
 def of_margins(process: Process, params: Array, series: Array, seed: int) -> list[Problem]:
     """A fit that misses even the law of one observation, as when a mean was left out.
 
@@ -86,10 +90,10 @@ def of_margins(process: Process, params: Array, series: Array, seed: int) -> lis
     rng = np.random.default_rng([seed, 5])
     paths = stationary_paths(process, params, min(len(series), 1000), 20, rng)
     for observed, simulated in zip(series.T, paths.T, strict=True):
-        grid = np.quantile(simulated, np.linspace(0.02, 0.98, 25))
-        expected = (simulated[..., None] <= grid).mean(axis=1)
+        grid = np.quantile(np.sort(simulated, axis=None), np.linspace(0.02, 0.98, 25))
+        expected = np.array([_shares_up_to(path, grid) for path in simulated])
         usual = np.abs(expected - expected.mean(axis=0)).max()
-        distance = np.abs((observed[:, None] <= grid).mean(axis=0) - expected.mean(axis=0)).max()
+        distance = np.abs(_shares_up_to(observed, grid) - expected.mean(axis=0)).max()
         if distance > max(0.2, 1.5 * usual):
             text = (
                 f"The fitted process is far from the data: their distribution functions differ by "

@@ -107,12 +107,16 @@ class CompiledProcess(Process):
         dfs = [first, getattr(self, "df_eta", None), *[None] * self.n_shocks][: self.n_shocks]
         return np.stack([innovations.draw(rng, shape[:-1], df) for df in dfs], -1)
 
+    def _shocks(self, params: Array, u: Array) -> Array:
+        """The innovations as the recursion takes them."""
+        if not self.estimates_df:
+            return u
+        shape = u.shape[:2] if u.shape[2] == 2 else (*u.shape[:2], u.shape[2] - 1)
+        draws = simulators.student(params[-1], u.reshape(-1, u.shape[2]), runtime.use_avx2())
+        return draws.reshape(shape)
+
     def _paths(self, params: Array, u: Array, burn: int) -> Array:
-        own, df = self._split(params)
-        if df is not None and self.estimates_df:
-            shape = u.shape[:2] if u.shape[2] == 2 else (*u.shape[:2], u.shape[2] - 1)
-            u = simulators.student(df, u.reshape(-1, u.shape[2]), runtime.use_avx2()).reshape(shape)
-        return self._simulate(own, u, burn)
+        return self._simulate(self._split(params)[0], self._shocks(params, u), burn)
 
     def simulate(self, params: Array, innovations: Array) -> Array:
         # A subclass that calls this may give it other parameters than its own.

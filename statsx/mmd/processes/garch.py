@@ -7,7 +7,7 @@ import numpy as np
 from statsx._ext import pilot_filters, runtime, simulators
 from statsx._typing import Array, BoolArray, IntArray
 from statsx.base.transforms import LOG_RANGE, Transform
-from statsx.mmd.criterion.features import Features, PilotScores
+from statsx.mmd.criterion.features import ControlledScores, Features
 from statsx.mmd.prediction.filters import Filtered, Outlook, ProcessFilter
 from statsx.mmd.processes import innovations
 from statsx.mmd.processes.compiled import CompiledProcess, Freedom, forgetting_time, with_df
@@ -153,7 +153,17 @@ class _Threshold(CompiledProcess):
             heavy = (max(limits[0], _LIGHTEST_TAIL), *limits[1:])
             return pilot_filters.garch_patches(values, four, level, heavy, *_PATCHES)
 
-        return PilotScores(scores, carries=True, screen=patches)
+        def controlled(series: Array, age: IntArray, u: Array) -> Array:
+            shocks = self._shocks(pilot, u)
+            return pilot_filters.garch_scores(
+                series, age, params, level, limits, avx2, None, shocks
+            )
+
+        # A subclass may draw its shocks from another law, under which their scores have a mean.
+        own = self if type(self) in (GARCH, GJR) else None
+        return ControlledScores(
+            scores, carries=True, screen=patches, process=own, controlled=controlled
+        )
 
     def weak_identification(self, params: Array, nobs: int) -> str | None:
         _, alpha, beta, gamma = self._four(params)
