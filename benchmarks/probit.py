@@ -42,13 +42,20 @@ def _probits(endog: np.ndarray, exog: np.ndarray) -> object:
 
 
 def _against_probits(
-    name: str, units: int, size: int, estimator: str, target: float, threads: int | None = None
+    name: str,
+    units: int,
+    size: int,
+    estimator: str,
+    target: float,
+    threads: int | None = None,
+    whole: bool = False,
 ) -> Job:
     endog, exog, groups = panel(units, size)
     arrays = sx.DynamicProbit(endog, exog, groups=groups)
 
     def ours() -> object:
-        return sx.DynamicProbit(endog, exog, groups=groups, estimator=estimator).fit().bse
+        results = sx.DynamicProbit(endog, exog, groups=groups, estimator=estimator).fit()
+        return results.cov_params() if whole else results.bse
 
     probits = partial(_probits, arrays.endog, arrays.exog)
     return Job(name, ours, f"{size} `Probit` fits", probits, target, threads)
@@ -118,6 +125,7 @@ def jobs() -> list[Job]:
         _against_probits(
             "Two-step, 50 outcomes, 20,000 rows, one thread", 200, 50, "two-step", 0.5, 1
         ),
+        _against_probits("The same with `cov_params()`", 200, 50, "two-step", 10, 1, whole=True),
         _union(),
         _full_likelihood(),
         _conditional(),
@@ -130,7 +138,8 @@ def _default_fit(rows: int, size: int = 2) -> Task:
 
 
 def _wide_fit(rows: int) -> Task:
-    return _default_fit(rows, 50)
+    fit = _default_fit(rows, 50)
+    return lambda: fit().cov_params()
 
 
 def _penalised_fit(rows: int) -> Task:
@@ -153,7 +162,7 @@ def _pair_with_effects(rows: int) -> Task:
 
 GROWTH = [
     Growth("Probit panel, two outcomes", _default_fit, 1_000_000),
-    Growth("Probit panel, 50 outcomes", _wide_fit, 20_000, max_gigabytes=0.7),
+    Growth("Probit panel, 50 outcomes, with `cov_params()`", _wide_fit, 20_000, max_gigabytes=0.7),
     Growth("Probit with Jeffreys' penalty, two outcomes", _penalised_fit, 1_000_000),
     Growth("Random-effects probit, one outcome", _fit_with_effects, 1_000_000),
     Growth("Random-effects probit, two outcomes", _pair_with_effects, 100_000),

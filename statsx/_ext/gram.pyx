@@ -13,7 +13,7 @@ cdef extern from *:
     """
     enum: GRAM_TILE, GRAM_ROWS, GRAM_PAD
     void gram_rows(bint avx2, int kind, const double *x, int n_rows, Py_ssize_t dim,
-                   const double *tiles, const double *weights, Py_ssize_t n_columns,
+                   const double *tiles, const double *norms, const double *weights, Py_ssize_t n_columns,
                    double *sums, double *gradient, double *moments) noexcept nogil
 
 KINDS = ("gaussian", "laplace", "imq")
@@ -67,6 +67,13 @@ def row_sums(const double[:, :] x, const double[:, :] y, const double[::1] weigh
     cdef Py_ssize_t n_columns = (m + GRAM_PAD - 1) // GRAM_PAD * GRAM_PAD
     cdef double[::1] padded = _aligned_zeros(n_columns)
     padded[:m] = weights
+    cdef const double[::1] norms
+    cdef const double *of_columns = NULL
+    if not avx2 and dim > 2 and n >= 32:  # fewer would not repay the norms
+        by_tile = np.asarray(tiles).reshape(-1, dim, GRAM_TILE)
+        norms = np.einsum("tcj,tcj->tj", by_tile, by_tile).ravel()
+        if np.max(norms) < 1e300:
+            of_columns = &norms[0]
 
     cdef Py_ssize_t block_work = GRAM_ROWS * n_columns * (dim + 10)
     cdef Py_ssize_t n_blocks = (n + GRAM_ROWS - 1) // GRAM_ROWS
@@ -83,7 +90,7 @@ def row_sums(const double[:, :] x, const double[:, :] y, const double[::1] weigh
         for block in prange(first, last, nogil=True, num_threads=threads, schedule="guided"):
             i = block * GRAM_ROWS
             gram_rows(avx2, kind, &rows[i, 0], <int>min(<Py_ssize_t>GRAM_ROWS, n - i), dim,
-                      &tiles[0], &padded[0], n_columns, &sums[i],
+                      &tiles[0], of_columns, &padded[0], n_columns, &sums[i],
                       &slopes[i, 0] if gradient else NULL, &scratch[threadid() * scratch_size])
         PyErr_CheckSignals()
         first = last

@@ -75,10 +75,7 @@ SX_INLINE void SX(four_powers)(vec *t)
     FOUR_TIMES series[q] = v_set(SHORT_POWER_POLYNOMIAL[0]);
     for (int i = 1; i < 5; i++)
         FOUR_TIMES series[q] = v_fma(series[q], t[q], v_set(SHORT_POWER_POLYNOMIAL[i]));
-    FOUR_TIMES {
-        const v_bits bits = (v_bits)shifted[q];
-        t[q] = series[q] * (vec)((bits << 44) + (v_bits){POWER_TABLE[bits[0] & 255], POWER_TABLE[bits[1] & 255]});
-    }
+    FOUR_TIMES t[q] = series[q] * v_looked_up_portable(shifted[q]);
 #else
     const vec shift = v_set(6755399441055744.0 + 1023.0); /* as in v_exp */
     vec shifted[4], series[4];
@@ -228,12 +225,14 @@ SX_FUNCTION double SX(log_bivariate_at)(double h, double k, double r)
     return fmin(base == -INFINITY ? added : top + log1p(exp(fmin(base, added) - top)), 0.0);
 }
 
-/* log Phi2(h, k; signs * rho) for at most STRIP points, given `products` = Phi(h) Phi(k). The
- * inputs are padded to a multiple of four vectors. */
-SX_FUNCTION void SX(strip_logs)(const double *h, const double *k, const double *signs, const double *products,
-                                const Rule *rule, ptrdiff_t length, double *logs)
+/* Phi2(h, k; signs * rho) by the shared nodes, for at most STRIP points, given `products` =
+ * Phi(h) Phi(k). It holds where `sound` is positive. The inputs are padded to a multiple of four
+ * vectors. Unless NULL, `in_A` and `in_B` get the sums of the nodes' terms times of_a and of_b. */
+SX_INLINE void SX(strip_chances)(const double *h, const double *k, const double *signs, const double *products,
+                                 const Rule *rule, ptrdiff_t length, double *sums, double *sound, double *in_A,
+                                 double *in_B)
 {
-    double A[STRIP], B[STRIP], sums[STRIP], sound[STRIP];
+    double A[STRIP], B[STRIP];
     const vec side = v_set(rule->rho < 0 ? -1.0 : 1.0), reach = v_set(rule->count ? 20.0 : 0.0);
     const ptrdiff_t padded = (length + 4 * LANES - 1) / (4 * LANES) * (4 * LANES);
     for (ptrdiff_t i = 0; i < padded; i += LANES) {
@@ -241,6 +240,8 @@ SX_FUNCTION void SX(strip_logs)(const double *h, const double *k, const double *
         v_store(A + i, (x + y) * (x + y));
         v_store(B + i, (x - y) * (x - y));
         v_store(sums + i, v_set(0.0));
+        if (in_A)
+            v_store(in_A + i, v_set(0.0)), v_store(in_B + i, v_set(0.0));
     }
     for (int j = 0; j < rule->count; j++) {
         const vec of_a = v_set(rule->of_a[j]), of_b = v_set(rule->of_b[j]), weight = v_set(rule->weights[j]);
@@ -249,6 +250,10 @@ SX_FUNCTION void SX(strip_logs)(const double *h, const double *k, const double *
             FOUR_TIMES t[q] = v_fma(v_load(A + i + q * LANES), of_a, v_load(B + i + q * LANES) * of_b);
             SX(four_powers)(t);
             FOUR_TIMES v_store(sums + i + q * LANES, v_fma(weight, t[q], v_load(sums + i + q * LANES)));
+            if (in_A) {
+                FOUR_TIMES v_store(in_A + i + q * LANES, v_fma(weight * of_a, t[q], v_load(in_A + i + q * LANES)));
+                FOUR_TIMES v_store(in_B + i + q * LANES, v_fma(weight * of_b, t[q], v_load(in_B + i + q * LANES)));
+            }
         }
     }
     for (ptrdiff_t i = 0; i < length; i += LANES) {
@@ -257,8 +262,16 @@ SX_FUNCTION void SX(strip_logs)(const double *h, const double *k, const double *
         v_store(sound + i, v_select(v_less(v_load(A + i) + v_load(B + i), reach), p - v_set(1e-4) * product, v_set(0.0)));
         v_store(sums + i, v_max(p, v_set(1e-300)));
     }
+}
+
+/* The log of that, at every point. */
+SX_FUNCTION void SX(strip_logs)(const double *h, const double *k, const double *signs, const double *products,
+                                const Rule *rule, ptrdiff_t length, double *logs)
+{
+    double chances[STRIP], sound[STRIP];
+    SX(strip_chances)(h, k, signs, products, rule, length, chances, sound, NULL, NULL);
     for (ptrdiff_t i = 0; i < length; i += LANES)
-        v_store(logs + i, v_log(v_load(sums + i)));
+        v_store(logs + i, v_log(v_load(chances + i)));
     for (ptrdiff_t i = 0; i < length; i++)
         if (!(sound[i] > 0)) /* written so that NaN fails */
             logs[i] = SX(log_bivariate_at)(h[i], k[i], signs[i] * rule->rho);

@@ -8,7 +8,9 @@ def sums(
     i: int,
     j: int,
     rho: float,
-    by_row: Array | None,
+    densities: Array | None,
+    scores: Array | None,
+    mixed: Array | None,
     avx2: bool,
     threads: int,
-) -> tuple[float, float, float]: ...
+) -> tuple[float, float, float, float]: ...

@@ -21,6 +21,7 @@ cdef extern from *:
         const double *limits
         const double *signs
         const double *cdfs
+        const double *densities
         double *mixed
     void make_rule(double rho, Rule *rule)
     void pair_rows(bint avx2, const Side *sides, const double *weights, const Rule *rule,
@@ -33,38 +34,41 @@ cdef enum:
 
 
 def sums(const double[:, ::1] limits, const double[:, ::1] signs, const double[:, ::1] cdfs,
-         const double[::1] weights, Py_ssize_t i, Py_ssize_t j, double rho, double[:, ::1] by_row,
-         bint avx2, int threads):
-    """The log-likelihood of outcomes i and j, and its first two derivatives in rho.
+         const double[::1] weights, Py_ssize_t i, Py_ssize_t j, double rho,
+         const double[:, ::1] densities, double[::1] scores, double[:, ::1] mixed, bint avx2, int threads):
+    """The log-likelihood of outcomes i and j, and its first three derivatives in rho.
 
     The first three arrays are (outcomes, rows): signs * index, the signs (0 where not observed)
-    and Phi(limits). `weights` may be None. Unless `by_row` is, its three rows get the derivative
-    in rho, and the derivatives of that in the two indices.
+    and Phi(limits). `weights` may be None. So may `densities`, which is phi(limits). Otherwise
+    `scores` and `mixed` get each row's derivative in rho, and the derivatives of that in the two indices.
     """
     cdef Py_ssize_t size = limits.shape[0], count = limits.shape[1], first, stop, block, side
     cdef Py_ssize_t blocks = (count + BLOCK - 1) // BLOCK
     if ((signs.shape[0], signs.shape[1], cdfs.shape[0], cdfs.shape[1]) != (size, count, size, count)
             or (weights is not None and weights.shape[0] != count)
-            or (by_row is not None and (by_row.shape[0], by_row.shape[1]) != (3, count))):
-        raise ValueError("the shapes of limits, signs, cdfs, weights and by_row do not fit")
+            or (densities is not None and (scores is None or mixed is None or (
+                densities.shape[0], densities.shape[1], scores.shape[0], mixed.shape[0], mixed.shape[1]
+            ) != (size, count, count, 2, count)))):
+        raise ValueError("the shapes of the outcomes' arrays, the weights and the outputs do not fit")
     if not (0 <= i < size and 0 <= j < size):
         raise ValueError("i and j must be outcomes")
     if not count:
-        return 0.0, 0.0, 0.0
+        return 0.0, 0.0, 0.0, 0.0
     cdef const double *weight = NULL
     if weights is not None:
         weight = &weights[0]
-    cdef double *in_rho = NULL if by_row is None else &by_row[0, 0]
+    cdef double *in_rho = NULL if densities is None else &scores[0]
     cdef Side sides[2]
     cdef Py_ssize_t outcome
     for side in range(2):
         outcome = j if side else i
         sides[side].limits, sides[side].signs = &limits[outcome, 0], &signs[outcome, 0]
         sides[side].cdfs = &cdfs[outcome, 0]
-        sides[side].mixed = NULL if by_row is None else &by_row[1 + side, 0]
+        if densities is not None:
+            sides[side].densities, sides[side].mixed = &densities[outcome, 0], &mixed[side, 0]
     cdef Rule rule
     make_rule(rho, &rule)
-    cdef double[:, ::1] parts = np.empty((blocks, 3))
+    cdef double[:, ::1] parts = np.empty((blocks, 4))
     threads = max(threads, 1) if blocks >= WORTH_THREADS else 1
     for first in range(0, blocks, BETWEEN_SIGNALS):
         PyErr_CheckSignals()
@@ -73,6 +77,6 @@ def sums(const double[:, ::1] limits, const double[:, ::1] signs, const double[:
             pair_rows(avx2, sides, weight, &rule, block * BLOCK, min((block + 1) * BLOCK, count),
                       &parts[block, 0], in_rho)
     for block in range(1, blocks):
-        for side in range(3):
+        for side in range(4):
             parts[0, side] += parts[block, side]
-    return parts[0, 0], parts[0, 1], parts[0, 2]
+    return parts[0, 0], parts[0, 1], parts[0, 2], parts[0, 3]

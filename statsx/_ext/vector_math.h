@@ -2,6 +2,19 @@
 #define SX_LN2_HIGH 0.6931471803691238 /* ln 2 to 32 bits: its integer multiples are exact */
 #define SX_LN2_LOW 1.9082149292705877e-10
 
+#if LANES == 2
+/* Two lanes look up 2^n cheaply for a multiple n of 1 / 256, and then need only a short series. */
+SX_INLINE vec v_exp(vec x)
+{
+    const vec shift = v_set(6755399441055744.0 / 256 + 1023.0);
+    const v_bits underflow = (v_bits)v_less(x, v_set(-708.0));
+    const vec shifted = v_fma(x, v_set(1.4426950408889634), shift);
+    const vec n = shifted - shift, power = v_looked_up_portable(shifted);
+    const vec r = v_fma(n, v_set(-SX_LN2_LOW), v_fma(n, v_set(-SX_LN2_HIGH), x)), r2 = r * r;
+    const vec expm1 = v_fma(v_fma(r2, v_set(1.0 / 24), v_fma(r, v_set(1.0 / 6), v_set(0.5))), r2, r);
+    return (vec)(~underflow & (v_bits)v_fma(expm1, power, power));
+}
+#else
 /* exp(x) = 2^n exp(r) with |r| <= ln(2) / 2. The series is split into even and odd terms, which
  * halves the chain of dependent operations. */
 SX_INLINE vec v_exp(vec x)
@@ -27,6 +40,7 @@ SX_INLINE vec v_exp(vec x)
     const vec power = (vec)((v_bits)shifted << 52);
     return (vec)(~underflow & (v_bits)v_fma(expm1, power, power));
 }
+#endif
 
 /* log(x) = n ln 2 + 2 atanh(s), where x = 2^n m, 1/sqrt(2) <= m < sqrt(2), s = (m - 1) / (m + 1). */
 SX_INLINE vec v_log(vec x)

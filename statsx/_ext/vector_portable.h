@@ -8,6 +8,8 @@
 #include <emmintrin.h>
 #endif
 
+#include "power_table.h"
+
 typedef double vec_portable __attribute__((vector_size(16)));
 typedef uint64_t v_bits_portable __attribute__((vector_size(16)));
 typedef v_bits_portable v_mask_portable;
@@ -30,6 +32,13 @@ SX_PAIR v_load_portable(const double *p)
 SX_PAIR v_select_portable(v_mask_portable mask, vec_portable a, vec_portable b)
 {
     return (vec_portable)((mask & (v_bits_portable)a) | (~mask & (v_bits_portable)b));
+}
+
+/* 2^t, from t + 1.5 * 2^44 + 1023, which rounds t to a multiple of 1 / 256. */
+SX_PAIR v_looked_up_portable(vec_portable shifted)
+{
+    const v_bits_portable bits = (v_bits_portable)shifted;
+    return (vec_portable)((bits << 44) + (v_bits_portable){POWER_TABLE[bits[0] & 255], POWER_TABLE[bits[1] & 255]});
 }
 
 #ifdef __SSE2__

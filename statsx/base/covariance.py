@@ -14,7 +14,7 @@ import scipy.sparse
 from statsx._checks import check_choice, check_flag, check_integer, check_keys, suggest
 from statsx._long_run import gram, long_run_sum
 from statsx._typing import Array, IntArray
-from statsx.base.estimate import Estimate, Problem
+from statsx.base.estimate import Estimate, LazyCovariance, Problem
 from statsx.formula import Sample
 from statsx.formula.time.timeline import Timeline
 
@@ -167,7 +167,9 @@ class Covariance:
             (len(np.unique(c)) for c in (self.codes, self.second) if c is not None), default=0
         )
 
-    def attach(self, estimate: Estimate, cov: Array, description: str | None = None) -> Estimate:
+    def attach(
+        self, estimate: Estimate, cov: Array | LazyCovariance, description: str | None = None
+    ) -> Estimate:
         """The estimate with `cov`, this covariance's name, and any doubts about it."""
         kwds = {k: v for k, v in self.options.items() if np.ndim(v) == 0 or _is_names(v)}
         if self.kind in ("HAC", "driscoll-kraay"):
@@ -181,12 +183,12 @@ class Covariance:
             unit = "clusters" if self.kind == "cluster" else "periods"
             text = f"With only {self._n_keys} {unit}, the standard errors may be far too small."
             problems.append(Problem("value", text))
-        if (negative := np.diag(cov) < 0).any():
+        if (negative := cov.diagonal() < 0).any():
             cov = np.where(negative[:, None] | negative, np.nan, cov)
             problems.append(
                 Problem("hessian", "Some variances came out negative and are shown as NaN.")
             )
-        elif np.isnan(cov).all():
+        elif np.isnan(cov.diagonal()).all():
             text = (
                 "The Hessian is singular or not negative definite, so there are no standard errors."
             )

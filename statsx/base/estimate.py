@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -34,6 +35,27 @@ class Problem:
             warn(self.text, _WARNINGS[self.kind])
 
 
+class LazyCovariance:
+    """A covariance whose diagonal is known, and whose other entries wait until they are needed."""
+
+    def __init__(self, variances: Array, compute: Callable[[], Array]) -> None:
+        self._variances = variances
+        self._matrix: Array | Callable[[], Array] = compute
+
+    def diagonal(self) -> Array:
+        return self._variances
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        if callable(matrix := self._matrix):
+            matrix = matrix()
+            np.fill_diagonal(matrix, self._variances)  # they differ only by rounding
+            self._matrix = matrix
+        return matrix.astype(dtype or float, copy=bool(copy))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return np.asarray, (np.asarray(self),)
+
+
 @dataclass(frozen=True, eq=False)
 class Estimate:
     """What a fit found. It is what gets saved, so it holds only arrays and plain values."""
@@ -42,7 +64,8 @@ class Estimate:
     converged: bool = True
     n_free: int | None = None  # parameters that were estimated; None for all of them
     fitted: bool = True  # False at parameters that the user gave, or that other data gave
-    cov: Array | None = None  # zero for a fixed parameter, NaN where there is no valid error
+    # Zero for a fixed parameter, and NaN where there is no valid error.
+    cov: Array | LazyCovariance | None = None
     cov_type: str = "none"
     cov_kwds: dict[str, Any] = field(default_factory=dict)  # holds its "description"
     problems: tuple[Problem, ...] = ()
@@ -53,11 +76,15 @@ class Estimate:
 
     @property
     def covariance(self) -> Array:
-        return np.full((len(self.params),) * 2, np.nan) if self.cov is None else self.cov
+        return (
+            np.full((len(self.params),) * 2, np.nan) if self.cov is None else np.asarray(self.cov)
+        )
 
     @property
     def errors(self) -> Array:
-        return np.sqrt(np.diag(self.covariance))
+        return (
+            np.full(len(self.params), np.nan) if self.cov is None else np.sqrt(self.cov.diagonal())
+        )
 
     @property
     def z(self) -> Array:

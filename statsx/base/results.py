@@ -452,6 +452,8 @@ class Results(Inference):
     def remove_data(self) -> None:
         """Drop the data and all that has its length. The estimates and summary() remain."""
         frozen, estimate, model = self._freeze(), self._estimate, self.model
+        if estimate.cov is not None:  # one that is deferred needs the data
+            estimate = replace(estimate, cov=estimate.covariance)
         model = model._without_data(model.labels, _options=model._options)
         self.__dict__.clear()
         Inference.__init__(self, model, estimate)

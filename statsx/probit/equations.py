@@ -89,6 +89,10 @@ class Equations:
         return self.signs.shape[1]
 
     @cached_property
+    def shares_regressors(self) -> bool:
+        return all(x is self.regressors[0] for x in self.regressors)
+
+    @cached_property
     def slices(self) -> list[slice]:
         edges = [0, *itertools.accumulate(len(columns) for columns in self.columns)]
         return list(itertools.starmap(slice, itertools.pairwise(edges)))
@@ -134,6 +138,9 @@ class Equations:
 
     def index(self, params: Array) -> Array:
         """The paper's lambda, (outcomes, rows)."""
+        if self.size > 2 and self.shares_regressors:
+            coefs = params[: self.n_coefs].reshape(self.size, len(self.columns[0]))
+            return coefs @ self.regressors[0].T + self.offset
         return np.array(
             [
                 x @ params[at] + self.offset

@@ -11,15 +11,18 @@ from scipy.sparse.linalg import spsolve
 
 from statsx._typing import Array, BoolArray, IntArray
 from statsx.base.covariance import Covariance
-from statsx.base.estimate import Estimate, Problem
+from statsx.base.estimate import Estimate, LazyCovariance, Problem
 from statsx.formula import Sample
 from statsx.probit import jeffreys, separation, structure, wide_sandwich
 from statsx.probit.equations import Equations
 from statsx.probit.estimators import two_step
 from statsx.probit.estimators.base import Estimator, Maximum
+from statsx.probit.influence import Influence
 from statsx.probit.pair_sums import PairSums
 from statsx.probit.restrictions import Restrictions
 from statsx.probit.terms import Terms
+
+_WORTH_DEFERRING = 2e9  # products in the sandwich's meat
 
 
 class Estimation:
@@ -91,7 +94,8 @@ class Estimation:
                 separation.check_combinations(*self._equation(i))
         coefs = np.concatenate([m.x for m in margins])
         found = two_step.fit_correlations(pooled, coefs, apart.within(pooled.rhos), maxiter)
-        return replace(found, converged=found.converged and all(m.converged for m in margins))
+        converged = found.converged and all(m.converged for m in margins)
+        return replace(found, converged=converged, hessians=[m.hessian for m in margins])
 
     def start(self) -> Array:
         self._check()
@@ -268,14 +272,45 @@ class Estimation:
         cov = to_user @ (to_user @ cov).T
         return (cov + cov.T) / 2
 
+    def _whole(self, found: Maximum, covariance: Covariance) -> Array:
+        cov = self._covariance(found, covariance)
+        cov[found.held] = cov[:, found.held] = np.nan
+        return cov
+
+    @property
+    def _has_plain_steps(self) -> bool:
+        """Whether `Influence` serves."""
+        is_plain = not (self._users or self.given.penalised or self.given.has_effects)
+        return is_plain and type(self.estimator) is two_step.TwoStep
+
+    def _deferred(self, found: Maximum, covariance: Covariance) -> LazyCovariance | None:
+        """A large covariance waits until more than its diagonal is asked for."""
+        equations, to_user, _ = self._conditioned
+        is_large = (
+            equations.size > 2
+            and equations.nobs * float(equations.n_params) ** 2 > _WORTH_DEFERRING
+        )
+        if not (is_large and self._has_plain_steps and covariance.kind == "robust"):
+            return None
+        try:
+            influence = Influence(
+                equations, found.params, found.held, covariance.counts, found.hessians
+            )
+            variances = influence.variances([to_user[at, at].toarray() for at in equations.slices])
+        except np.linalg.LinAlgError:
+            return None
+        variances[found.held] = np.nan
+        if not (variances[~found.held] > 0).all():
+            return None
+        return LazyCovariance(variances, partial(self._whole, found, covariance))
+
     def with_covariance(
         self, estimate: Estimate, found: Maximum, covariance: Covariance
     ) -> Estimate:
         estimator, trusts_model = self.estimator, covariance.kind == "nonrobust"
         if estimator.units is not None:
             covariance.check_whole(estimator.units)
-        cov = self._covariance(found, covariance)
-        cov[found.held] = cov[:, found.held] = np.nan
+        cov = self._deferred(found, covariance) or self._whole(found, covariance)
         composite = estimator.describe_covariance(covariance.description, trusts_model)
         return covariance.attach(estimate, cov, None if estimator.is_likelihood else composite)
 
@@ -287,10 +322,17 @@ class Estimation:
         self._penalise()
         equations, to_user, _ = self._conditioned
         params = spsolve(to_user, params)
+        counts = self.sample.weights.get("freq_weights")
+        if self._has_plain_steps:
+            try:
+                influence = Influence(equations, params, held, counts)
+                return influence.optimism(self.estimator.criterion(equations, params))
+            except np.linalg.LinAlgError:
+                return np.nan
         terms, bread = self._linearised(Maximum(params, True, held))
         units = self.estimator.units
         scores, terms = terms.scores(units), self.estimator.criterion(equations, params)
-        if (counts := self.sample.weights.get("freq_weights")) is not None:
+        if counts is not None:
             scores = scores / (counts if units is None else counts[units])[:, None]
         if units is not None:
             return float(np.vdot(bread @ scores.T, terms.scores(units).T))

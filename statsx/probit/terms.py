@@ -27,6 +27,27 @@ def negative_gram(x: Array, weights: Array) -> Array:
     return total
 
 
+def negative_grams(equations: Equations, weights: Array) -> list[Array]:
+    """`negative_gram` of each equation's regressors, with its row of `weights`.
+
+    Where many share their regressors, the products of those meet all weights in one matrix product.
+    """
+    x = equations.regressors[0].T
+    if not (equations.shares_regressors and 16 <= len(x) <= 2 * equations.size):
+        return list(map(negative_gram, equations.regressors, weights))
+    upper, step = np.triu_indices(len(x)), 256
+    sums, room = np.zeros((len(weights), len(upper[0]))), np.empty((len(upper[0]), step))
+    for first in range(0, equations.nobs, step):
+        columns = x[:, first : first + step]
+        products = room[:, : columns.shape[1]]
+        for k, at in enumerate(np.flatnonzero(upper[0] == upper[1]).tolist()):
+            np.multiply(columns[k:], columns[k], out=products[at : at + len(x) - k])
+        sums += weights[:, first : first + step] @ products.T
+    grams = np.empty((len(weights), len(x), len(x)))
+    grams[:, upper[0], upper[1]] = grams[:, upper[1], upper[0]] = sums
+    return list(grams)
+
+
 def margin(index: Array, signs: Array, weights: Array | None = None) -> tuple[Array, Array, Array]:
     """log Phi(q index), a term of equation (8), and its two derivatives; 0 where q is."""
     logs, ratios = log_cdf(signs * index)

@@ -73,3 +73,16 @@ def test_strided_empty_and_wrong_input():
         gram.row_sums(x, x[:, :2], np.ones(10), *rest)
     with pytest.raises(ValueError, match="one weight a row"):
         gram.row_sums(x, x, np.ones(9), *rest)
+
+
+@pytest.mark.parametrize("avx2", PATHS)
+@pytest.mark.parametrize("kernel", gram.KINDS)
+def test_rows_near_the_centre_and_far_from_it_keep_their_digits(avx2, kernel):
+    """Two lanes expand the square where that is safe."""
+    rng = np.random.default_rng(3)
+    y = rng.normal(size=(90, 5)) + 1e6 * (np.arange(90) > 70)[:, None]
+    arguments = y[10:], y, rng.random(90), kernel, 1.0
+    sums, gradient = gram.row_sums(*arguments, True, avx2, 1)
+    assert_allclose(sums[:60], twin(*arguments)[0][:60], rtol=2e-14)
+    assert_allclose(sums, twin(*arguments)[0], rtol=1e-9)
+    assert_allclose(gradient[:60], twin(*arguments)[1][:60], atol=1e-13)

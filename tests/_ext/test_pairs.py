@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import special
+from scipy import special, stats
 
 from statsx._ext import cpu, pairs
 
@@ -28,8 +28,10 @@ def rows(count):
 def sums(index, signs, weights, rho, avx2, threads=1):
     by_row, limits = np.empty(index.shape), signs * index
     arrays = limits, signs, special.ndtr(limits), weights
-    found = pairs.sums(*arrays, 2, 0, rho, by_row, avx2, threads)
-    assert found == pairs.sums(*arrays, 2, 0, rho, None, avx2, threads)
+    found = pairs.sums(
+        *arrays, 2, 0, rho, stats.norm.pdf(limits), by_row[0], by_row[1:], avx2, threads
+    )
+    assert found == pairs.sums(*arrays, 2, 0, rho, None, None, None, avx2, threads)
     return found, by_row
 
 
@@ -47,7 +49,9 @@ def test_equals_its_twin(avx2, count, rho):
     found, by_row = sums(index, signs, weights, rho, avx2)
     bend = (slopes(rho + step) - slopes(rho - step)).sum() / (2 * step)
     assert_allclose(found[0], logs(rho).sum(), rtol=1e-12)
-    assert_allclose(found[1:], [slopes(rho).sum(), bend], rtol=1e-5)
+    assert_allclose(found[1:3], [slopes(rho).sum(), bend], rtol=1e-5)
+    down, up = (sums(index, signs, weights, rho + move, avx2)[0][2] for move in (-step, step))
+    assert_allclose(found[3], (up - down) / (2 * step), rtol=1e-5)
     mixed = [(slopes(rho, m) - slopes(rho, -m)) / (2 * step) for m in step * np.eye(2)[..., None]]
     assert_allclose(by_row, [slopes(rho), *mixed], rtol=1e-5, atol=1e-5)
 

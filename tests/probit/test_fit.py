@@ -218,7 +218,7 @@ def test_the_sandwich_by_patterns_of_lags_equals_the_plain_one(monkeypatch, rest
     built = model(5, frame, formula(5, rest), freq_weights=counts)
     expected = built.fit().cov_params()
     monkeypatch.setattr("statsx.probit.estimators.two_step._DENSE_UP_TO", 0)
-    monkeypatch.setattr("statsx.probit.estimators.two_step._CELLS", 3 * len(frame))
+    monkeypatch.setattr("statsx.probit.pair_sums._CELLS", 3 * len(frame))
     for name, value in {"_WORTH_GROUPING": 0, "_SLAB": 7, "_CELLS": 1}.items():
         monkeypatch.setattr(f"statsx.probit.wide_sandwich.{name}", value)
     assert_allclose(built.fit().cov_params(), expected, atol=1e-14)

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from statsx.base.estimate import LazyCovariance
 from statsx.base.serialization import pandas_objects
 from statsx.base.serialization.tags import class_of, tag_of
 from statsx.base.serialization.user_code import Stored
@@ -26,6 +27,8 @@ def encode(value: Any) -> Any:
         return float(value) if value.dtype.kind == "f" else value.item()  # type: ignore[arg-type]
     if type(value) in _SCALARS:
         return value
+    if isinstance(value, LazyCovariance):
+        return np.asarray(value)
     if isinstance(value, list):
         return [encode(item) for item in value]
     if isinstance(value, np.ndarray) and value.dtype.kind in "biufMm":

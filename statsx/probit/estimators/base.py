@@ -27,6 +27,7 @@ class Maximum:
     converged: bool
     held: BoolArray  # correlations on the boundary, or of outcomes never observed together
     terms: Terms | None = None  # the estimating equations there, if the search has them
+    hessians: list[Array] | None = None  # of the margins, if they were fitted one by one
 
 
 class Estimator(ABC):

@@ -9,10 +9,11 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse
 
+from statsx._long_run import gram
 from statsx._typing import Array, BoolArray
 from statsx.base.optimize.newton import Derivatives, Optimum, maximize
 from statsx.formula import Sample
-from statsx.probit import jeffreys
+from statsx.probit import jeffreys, wide_search
 from statsx.probit.equations import MAX_RHO, Equations, block_diagonal
 from statsx.probit.estimators.base import Maximum
 from statsx.probit.estimators.pairwise import Pairwise
@@ -21,7 +22,6 @@ from statsx.probit.restrictions import Restrictions
 from statsx.probit.terms import Terms, margin, negative_gram
 
 _DENSE_UP_TO = 100  # parameters
-_CELLS = 2**19  # pairs times rows whose derivatives meet the regressors in one product
 
 Block = tuple[int, int, Array]  # a matrix, after its first row and column in a larger one
 
@@ -77,7 +77,7 @@ def margin_objective(equations: Equations, i: int, coefs: Array) -> Derivatives:
 def pair_objective(sums: PairSums, outcomes: tuple[int, int], rho: Array) -> Derivatives:
     if abs(rho[0]) > MAX_RHO:
         return -np.inf, rho, rho[None]
-    value, slope, bend = sums(outcomes, rho[0])
+    value, slope, bend, _ = sums(outcomes, rho[0])
     own = value, np.array([slope]), np.array([[bend]])
     if not sums.equations.penalised:
         return own
@@ -116,6 +116,11 @@ def fit_margins(equations: Equations, restrictions: Restrictions, maxiter: int) 
             start - equations.offset @ x / len(x)
             for start, x in zip(starts, equations.regressors, strict=True)
         ]
+    if wide_search.suits_margins(equations):
+        ends = zip(
+            objectives, wide_search.margins(equations, np.array(starts), maxiter), strict=True
+        )
+        return [end if end.converged else maximize(f, end.x, maxiter=maxiter) for f, end in ends]
     return [
         maximize(f, start, maxiter=maxiter) for f, start in zip(objectives, starts, strict=True)
     ]
@@ -128,15 +133,23 @@ def fit_correlations(
         return Maximum(coefs, True, np.zeros(len(coefs), bool))
     index = equations.index(coefs)
     residuals = margin(index, equations.signs)[1]
+    # The score of rho = 0 is the product of two residuals.
+    at_zero, variances = residuals @ residuals.T, gram(residuals.T**2)
+    bends, involved = None, restrictions.involved
+    if wide_search.suits_correlations(equations) and maxiter > 1:
+        bends = gram((residuals * index).T) - variances
     sums = PairSums(equations, index)
     objectives = [partial(pair_objective, sums, outcomes) for outcomes in equations.pairs]
     rho, held, converged = np.zeros(count), np.zeros(count, bool), True
     for number, (objective, (i, j)) in enumerate(zip(objectives, equations.pairs, strict=True)):
-        at_zero = residuals[i] * residuals[j]  # the score of rho = 0
-        if not at_zero.any():
-            held[number] = not restrictions.involved[number]
-        elif not restrictions.involved[number]:
-            start = np.clip(at_zero.sum() / (at_zero @ at_zero), -0.8, 0.8)
+        if not variances[i, j]:
+            held[number] = not involved[number]
+        elif not involved[number]:
+            start = np.clip(at_zero[i, j] / variances[i, j], -0.8, 0.8)
+            if bends is not None:
+                rho[number] = wide_search.correlation(sums, (i, j), at_zero[i, j], bends[i, j])
+                if not np.isnan(rho[number]):
+                    continue
             optimum = maximize(
                 objective,
                 np.array([start]),
@@ -182,24 +195,15 @@ def _stacked(equations: Equations, params: Array) -> Terms:
 
 def _second_step(sums: PairSums, params: Array, in_rho: Array) -> Iterator[Block]:
     """The correlations' rows of the Jacobian; `in_rho` gets their scores."""
-    equations, x = sums.equations, sums.equations.regressors
-    step = min(max(_CELLS // equations.nobs, 1), len(in_rho))
-    room = np.empty((step, 3, equations.nobs))
-    for first in range(0, len(in_rho), step):
-        pairs, top = equations.pairs[first : first + step], equations.n_coefs + first
-        by_row = room[: len(pairs)]
-        for row, (pair, out) in enumerate(zip(pairs, by_row, strict=True), top):
-            bend = sums(pair, params[row], out)[2]
+    equations = sums.equations
+    for part in sums.linearised(params[equations.rhos]):
+        in_rho[part.numbers], top = part.scores, equations.n_coefs + part.numbers.start
+        each = zip(equations.pairs[part.numbers], part.bends, part.across, strict=True)
+        for row, (pair, bend, across) in enumerate(each, top):
             if equations.penalised:
                 bend = -jeffreys.pair_information(equations, sums.index, pair, params[row])
             yield row, row, np.array([[bend]])
-        in_rho[first : first + step] = by_row[:, 0]
-        for side, outcomes in enumerate(zip(*pairs, strict=True), 1):
-            if all(x[i] is x[outcomes[0]] for i in outcomes):
-                products: Any = by_row[:, side] @ x[outcomes[0]]
-            else:
-                products = [own @ x[i] for own, i in zip(by_row[:, side], outcomes, strict=True)]
-            for row, (i, product) in enumerate(zip(outcomes, products, strict=True), top):
+            for i, product in zip(pair, across, strict=True):
                 yield row, equations.slices[i].start, product[None]
 
 
