@@ -5,6 +5,5 @@ cdef class Objective:
 
 
 cdef class Room:
-    cdef double *numbers
-    cdef Py_ssize_t size
+    cdef double[::1] numbers
     cdef double *at_least(self, Py_ssize_t size) except NULL

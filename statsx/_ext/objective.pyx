@@ -3,8 +3,6 @@ Python. On a short series, such a call would cost as much as the arithmetic."""
 
 import numpy as np
 
-from cpython.mem cimport PyMem_Free, PyMem_Malloc
-
 
 cdef class Objective:
     """A subclass sets `size`, the number of coordinates, and writes `evaluate`.
@@ -32,13 +30,11 @@ cdef class Objective:
 cdef class Room:
     """Work space that grows as it is needed, and then forgets its numbers."""
 
-    cdef double *at_least(self, Py_ssize_t size) except NULL:
-        if self.numbers == NULL or size > self.size:
-            PyMem_Free(self.numbers)
-            self.numbers, self.size = <double *>PyMem_Malloc((size + 8) * sizeof(double)), size
-            if self.numbers == NULL:
-                raise MemoryError(f"no room for {size} numbers")
-        return <double *>((<size_t>self.numbers + 63) // 64 * 64)  # on a cache line
+    def __cinit__(self):
+        self.numbers = None
 
-    def __dealloc__(self):
-        PyMem_Free(self.numbers)
+    cdef double *at_least(self, Py_ssize_t size) except NULL:
+        if self.numbers is None or size + 8 > self.numbers.shape[0]:
+            self.numbers = None
+            self.numbers = np.empty(size + 8)
+        return <double *>((<size_t>&self.numbers[0] + 63) // 64 * 64)  # on a cache line

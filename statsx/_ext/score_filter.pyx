@@ -6,7 +6,7 @@ from cpython.exc cimport PyErr_CheckSignals
 from cython.parallel cimport prange, threadid
 from libc.math cimport fabs, log
 from libc.stddef cimport ptrdiff_t
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from statsx._ext.objective cimport Objective, Room
 
@@ -19,7 +19,7 @@ cdef extern from *:
     #define largest_derivatives(avx2, ...) SX_CALL(avx2, largest_derivatives, __VA_ARGS__)
     """
     int SX_LANES(bint avx2) nogil
-    enum: MAX_TERMS, MAX_PACKS, MAX_STATES, OMEGA, LAW, KEPT_LOG_SCALE, KEPT_STATES
+    enum: SX_MOST_LANES, MAX_TERMS, MAX_PACKS, MAX_STATES, OMEGA, LAW, KEPT_LOG_SCALE, KEPT_STATES
     const char *LAW_NAMES
     ctypedef struct Series:
         const double *y
@@ -28,10 +28,12 @@ cdef extern from *:
         const int *links
         const int *gaps
         const unsigned char *resets
-        ptrdiff_t length
+        ptrdiff_t start, length
+        double *carried
+        double *adjoints
         int regressors, states, n_links, n_gaps, kind, terms, dynamic, counts_first, breaks
     int law_width(int kind, int terms)
-    int law_kept(int kind, int terms)
+    int law_kept(int kind, int terms) nogil
     void run_filter(bint avx2, const Series *series, int packs, const double *rows, double *kept,
                     double *values, double *gradients) nogil
     void run_filter_scalar(const Series *series, int packs, const double *rows, double *kept,
@@ -46,6 +48,8 @@ cdef extern from *:
         double *state, double *size, double *overall, double *outer) nogil
 
 cdef Py_ssize_t LONG = 200_000
+# Numbers that the forward pass keeps for the backward one: past so many, a series goes in stretches.
+cdef Py_ssize_t MOST_KEPT = 1 << 22, KEPT_IN_A_STRETCH = 1 << 15
 
 _LAWS = LAW_NAMES.decode().split()
 _LONE_LEVEL = np.ones(1), np.zeros((1, 2), np.intc), False, 0, None, 0, None
@@ -81,7 +85,7 @@ cdef Series read_series(const double[::1] y, const double[:, ::1] x, int law, bi
     cdef bint fits = x.shape[0] == y.shape[0] and links.shape[1] == 2 and links.shape[0] > 0
     for k in range(links.shape[0] * fits):
         fits = fits and 0 <= links[k, 0] < m and 0 <= links[k, 1] < m
-    series.resets, series.gaps = NULL, NULL
+    series.resets, series.gaps, series.carried, series.adjoints, series.start = NULL, NULL, NULL, NULL, 0
     if resets is not None and y.shape[0]:
         fits, series.resets = fits and resets.shape[0] >= y.shape[0], &resets[0]
     if gaps is not None and y.shape[0]:
@@ -106,7 +110,7 @@ cdef Py_ssize_t row_width(Series series):
             + series.regressors + series.n_gaps + (series.breaks != 0))
 
 
-cdef Py_ssize_t stride(Series series):
+cdef Py_ssize_t stride(Series series) noexcept nogil:
     return KEPT_STATES + series.states + (series.breaks != 0) + law_kept(series.kind, series.terms)
 
 
@@ -122,35 +126,35 @@ cdef class LogLikelihood(Objective):
     def __cinit__(self, y, x, int law, bint dynamic, bint avx2, int threads, structure=_LONE_LEVEL):
         self.series, self.inputs = read_series(y, x, law, dynamic, structure), (y, x, structure)
         self.size, self.avx2, self.work, self.kept = row_width(self.series), avx2, Room(), Room()
-        self.threads = max(threads, 1) if 500 <= self.series.length <= LONG else 1
+        self.threads = max(threads, 1) if self.series.length >= 500 else 1
 
     cdef int evaluate(self, const double *points, Py_ssize_t count, double *values,
                       double *gradients) except -1:
         cdef const Series *series = &self.series
         cdef Py_ssize_t width = self.size, task, row, k, at
-        # A single start on a long series gains nothing from the lanes, which would fill the memory.
-        cdef bint is_long = series.length > LONG, avx2 = self.avx2
-        cdef int lanes = 1 if is_long and count == 1 else SX_LANES(avx2)
-        cdef int packs = MAX_PACKS if count > lanes and not is_long else 1, each = packs * lanes
+        cdef bint avx2 = self.avx2
+        cdef int lanes = SX_LANES(avx2), packs = MAX_PACKS if count > lanes else 1, each = packs * lanes
         cdef Py_ssize_t tasks = (count + each - 1) // each, size = each * width
         cdef int threads = <int>min(self.threads, tasks)
+        cdef Py_ssize_t stretch = series.length, a_period = each * stride(self.series)
+        cdef Py_ssize_t of_thread = stretch * a_period
+        if of_thread > MOST_KEPT:  # whole blocks of the kernel's 128 periods, so that no bit changes
+            stretch = (KEPT_IN_A_STRETCH // a_period // 128 + 1) * 128
+            of_thread = stretch * a_period + (series.length // stretch + 3) * each * (series.states + 2)
+        cdef double *kept = self.kept.at_least(threads * of_thread)
         # Each task's parameters, gradients and values, a cache line apart from the next task's.
-        cdef Py_ssize_t apart = 2 * size + each + 16, of_thread = series.length * each * stride(self.series)
-        cdef Room room = Room() if is_long else self.kept
-        cdef double *kept = room.at_least(threads * of_thread)
+        cdef Py_ssize_t apart = 2 * size + each + 16
         cdef double *work = self.work.at_least(tasks * apart)
         memset(work, 0, tasks * apart * sizeof(double))
         for task in range(tasks):
             _pack(points + task * size, count - task * each, width, packs, lanes, work + task * apart)
         with nogil:
-            if is_long and count == 1:
-                run_filter_scalar(series, 1, work, kept, work + 2 * size, work + size)
-            elif threads == 1:
+            if threads == 1:
                 for task in range(tasks):
-                    _run(avx2, series, count - task * each, packs, size, work + task * apart, kept)
+                    _run(avx2, series, count - task * each, stretch, size, work + task * apart, kept)
             else:
                 for task in prange(tasks, num_threads=threads, schedule="dynamic"):
-                    _run(avx2, series, count - task * each, packs, size, work + task * apart,
+                    _run(avx2, series, count - task * each, stretch, size, work + task * apart,
                          kept + threadid() * of_thread)
         for row in range(count):
             task, at = row // each, row % each
@@ -161,10 +165,30 @@ cdef class LogLikelihood(Objective):
         return 0
 
 
-cdef void _run(bint avx2, const Series *series, Py_ssize_t left, int packs, Py_ssize_t size,
+cdef void _run(bint avx2, const Series *series, Py_ssize_t left, Py_ssize_t stretch, Py_ssize_t size,
                double *work, double *kept) noexcept nogil:
-    run_filter(avx2, series, packs if left > SX_LANES(avx2) else 1, work, kept, work + 2 * size,
-               work + size)
+    """One task. In stretches, a first pass leaves each one's starting states, and then each is run
+    again just before its backward pass. So what is kept stays in the cache."""
+    cdef int packs = MAX_PACKS if left > SX_LANES(avx2) else 1, each = packs * SX_LANES(avx2)
+    if stretch >= series.length:
+        run_filter(avx2, series, packs, work, kept, work + 2 * size, work + size)
+        return
+    cdef Series part = series[0]
+    cdef Py_ssize_t k, count = (series.length + stretch - 1) // stretch, carried = each * (part.states + 2)
+    cdef double *starts = kept + stretch * each * stride(part)
+    cdef double[MAX_PACKS][SX_MOST_LANES] unused
+    memset(starts, 0, (count + 2) * carried * sizeof(double))
+    memset(unused, 0, sizeof(unused))
+    for k in range(count):
+        part.start, part.length = k * stretch, min((k + 1) * stretch, series.length)
+        part.carried = starts + (k + 1) * carried
+        memcpy(part.carried, starts + k * carried, carried * sizeof(double))
+        run_filter(avx2, &part, packs, work, kept, work + 2 * size, NULL)
+    part.adjoints = starts + (count + 1) * carried
+    for k in range(count - 1, -1, -1):
+        part.start, part.length = k * stretch, min((k + 1) * stretch, series.length)
+        part.carried = starts + k * carried
+        run_filter(avx2, &part, packs, work, kept, &unused[0][0], work + size)
 
 
 cdef void _pack(const double *rows, Py_ssize_t count, Py_ssize_t width, int packs, int lanes,

@@ -34,7 +34,11 @@ typedef struct {
     const int *links;       /* the row and column of each entry of the transition matrix */
     const int *gaps;        /* which length of gap each period follows, or -1; NULL for none */
     const unsigned char *resets; /* where the level is reset; NULL lets `breaks` decide */
-    ptrdiff_t length;
+    ptrdiff_t start, length; /* the periods that are run */
+    /* For a series that is run in stretches, or NULL. Each pack has a vector for each state, the log
+     * scale and the run of large errors: at `start`, and afterwards at the end. `adjoints` carries
+     * their derivatives the other way. */
+    double *carried, *adjoints;
     int regressors, states, n_links, n_gaps, kind, terms, dynamic, counts_first;
     int breaks; /* so many large errors of one sign in a row reset the level; 0 for never */
 } Series;
@@ -53,6 +57,7 @@ static inline int law_kept(int kind, int J) { return EACH_LAW(KEPT) -1; }
     const int breaks = single ? 0 : s.breaks, at_gaps = beta + s.regressors; \
     const int width = at_gaps + (single ? 0 : s.n_gaps) + !!breaks, kept_reset = KEPT_STATES + m; \
     const int kept_law = kept_reset + !!breaks, stride = kept_law + law_kept(kind, J)
+#define CARRIED(i) (p * (m + 2) + (i))
 #define GAP(t) (single || !s.gaps ? -1 : s.gaps[t])
 #define TO(link) (single ? 0 : s.links[2 * (link)])
 #define FROM(link) (single ? 0 : s.links[2 * (link) + 1])
@@ -78,8 +83,13 @@ SX_INLINE void SX(forward_with)(const Series s, int kind, int J, int single, int
             state[p][i] = AT(rows, p * width + FIRST + 3 * i);
         log_scale[p] = run[p] = zero;
         product[p] = one;
+        if (s.start) {
+            for (int i = 0; i < m; i++)
+                state[p][i] = AT(s.carried, CARRIED(i));
+            log_scale[p] = AT(s.carried, CARRIED(m)), run[p] = AT(s.carried, CARRIED(m + 1));
+        }
     }
-    for (ptrdiff_t t = 0; t < s.length; t++) {
+    for (ptrdiff_t t = s.start; t < s.length; t++) {
         vec z[MAX_PACKS], scale[MAX_PACKS], score[MAX_PACKS], term[MAX_PACKS], factor[MAX_PACKS];
         vec total_log_scale[MAX_PACKS];
         const double *law[MAX_PACKS];
@@ -87,7 +97,7 @@ SX_INLINE void SX(forward_with)(const Series s, int kind, int J, int single, int
         SX_UNROLL for (int p = 0; p < packs; p++) {
             const double *row = rows + p * width * LANES;
             law[p] = row + at_law * LANES;
-            own[p] = kept + ((t * packs + p) * stride + kept_law) * LANES;
+            own[p] = kept + (((t - s.start) * packs + p) * stride + kept_law) * LANES;
             z[p] = v_set(s.y[t]);
             scale[p] = one;
             for (int i = 0; i < s.regressors; i++)
@@ -105,7 +115,7 @@ SX_INLINE void SX(forward_with)(const Series s, int kind, int J, int single, int
         EACH_LAW(EVALUATE)
         SX_UNROLL for (int p = 0; p < packs; p++) {
             const double *row = rows + p * width * LANES;
-            double *keep = kept + (t * packs + p) * stride * LANES;
+            double *keep = kept + ((t - s.start) * packs + p) * stride * LANES;
             const vec lone = state[p][0];
             vec next_log_scale = AT(row, SCALE_PHI) * log_scale[p];
             PUT(keep, KEPT_LOG_SCALE, log_scale[p]);
@@ -149,6 +159,11 @@ SX_INLINE void SX(forward_with)(const Series s, int kind, int J, int single, int
             }
         }
     }
+    for (int p = 0; s.carried && p < packs; p++) {
+        for (int i = 0; i < m; i++)
+            PUT(s.carried, CARRIED(i), state[p][i]);
+        PUT(s.carried, CARRIED(m), log_scale[p]), PUT(s.carried, CARRIED(m + 1), run[p]);
+    }
 }
 
 /* The gradient by the adjoint recursion: a and b are the derivatives of the log-likelihood in the
@@ -161,9 +176,14 @@ SX_INLINE void SX(backward_with)(const Series s, int kind, int J, int single, in
     for (int p = 0; p < MAX_PACKS; p++)
         for (int i = 0; i < m; i++)
             states[p][i] = log_scales[p] = v_set(0.0);
-    for (ptrdiff_t t = s.length - 1; t >= 0; t--) {
+    for (int p = 0; s.adjoints && p < packs; p++) {
+        for (int i = 0; i < m; i++)
+            states[p][i] = AT(s.adjoints, CARRIED(i));
+        log_scales[p] = AT(s.adjoints, CARRIED(m));
+    }
+    for (ptrdiff_t t = s.length - 1; t >= s.start; t--) {
         for (int p = 0; p < packs; p++) {
-            const double *row = rows + p * width * LANES, *keep = kept + (t * packs + p) * stride * LANES;
+            const double *row = rows + p * width * LANES, *keep = kept + ((t - s.start) * packs + p) * stride * LANES;
             double *g = gradients + p * width * LANES;
             const vec b = log_scales[p], counts = v_set(t || s.counts_first);
             for (int i = 0; i < m; i++) {
@@ -214,6 +234,11 @@ SX_INLINE void SX(backward_with)(const Series s, int kind, int J, int single, in
     for (int p = 0; p < packs; p++)
         for (int i = 0; i < m; i++)
             PUT(gradients, p * width + FIRST + 3 * i, states[p][i]);
+    for (int p = 0; s.adjoints && p < packs; p++) {
+        for (int i = 0; i < m; i++)
+            PUT(s.adjoints, CARRIED(i), states[p][i]);
+        PUT(s.adjoints, CARRIED(m), log_scales[p]);
+    }
 }
 
 /* The forward pass and, unless `gradients` is NULL, the backward one. */

@@ -172,7 +172,10 @@ class _ShiftedAndScaled(Law):
         """The integral of F (1 - F), by the trapezoid rule after x = sinh(u)."""
         low, median, high = self.ppf([0.25, 0.5, 0.75])
         count = len(self.weights)
-        step, reach = np.clip(count / 10_000, 0.02, 0.2), self._reach if count > _FEW_COMPONENTS else 25
+        step, reach = (
+            np.clip(count / 10_000, 0.02, 0.2),
+            self._reach if count > _FEW_COMPONENTS else 25,
+        )
         u = np.arange(-reach, reach + step / 2, step)
         below = self.cdf(median + (high - low) * np.sinh(u))
         return float(

@@ -7,10 +7,10 @@ from scipy import optimize, special, stats
 
 import statsx as sx
 from statsx._ext import mixtures, runtime, score_filter
+from statsx.base.jacobian import with_jacobian
 from statsx.base.optimize.multistart_bfgs import multistart_bfgs
 from statsx.location.distributions.mixture_derivatives import MixtureDerivatives
 from statsx.location.likelihood import Likelihood
-from statsx.location.objective import of_kernel_rows
 
 every_path = pytest.mark.parametrize("avx2", sorted({False, runtime.use_avx2()}))
 LEVELS = np.array([1e-14, 1e-4, 0.025, 0.5, 0.7, 0.975, 1 - 1e-9])
@@ -67,15 +67,39 @@ def test_the_growth_of_an_error_is_that_of_the_transitions(dist, avx2):
         )
 
 
-def test_a_long_series_takes_one_lane_and_gives_the_same():
-    model = sx.ScoreDrivenLocation(
-        np.random.default_rng(1).normal(size=200_002).cumsum(), dist=sx.StudentT()
+@every_path
+@pytest.mark.parametrize(
+    ("length", "options"),
+    [
+        (360_002, {}),
+        (40_000, {"seasonal": 24, "scale": "dynamic", "breaks": True, "gaps": "widen"}),
+    ],
+)
+def test_a_long_series_in_stretches_gives_the_likelihood_and_its_score(length, options, avx2):
+    rng = np.random.default_rng(1)
+    y = (
+        0.3 * rng.normal(size=length).cumsum()
+        + rng.standard_t(5, length)
+        + 30 * (np.arange(length) > 126)
     )
-    filter_, row = model._filter, model._filter.kernel_row(model.start_params)
-    one, two = (of_kernel_rows(filter_)(np.tile(row, (n, 1))) for n in (1, 2))
-    assert_allclose(np.column_stack(one)[0], np.column_stack(two)[1], rtol=1e-8)
-    likelihood = Likelihood(filter_, model.start_params)
-    assert likelihood.lyapunov == pytest.approx(np.log(np.abs(likelihood.transitions)).mean())
+    y[[255, 256, 900]] = np.nan
+    model = sx.ScoreDrivenLocation(y, dist=sx.StudentT(), **options)
+    filter_, params = model._filter, model._transform.neutral
+    row, jacobian = with_jacobian(filter_.kernel_row, params)
+    values, gradients = score_filter.LogLikelihood(
+        filter_.y,
+        filter_.x,
+        filter_.compiled.code,
+        filter_.layout.dynamic,
+        avx2,
+        2,
+        filter_.structure,
+    )(np.tile(row, (9, 1)))
+    likelihood = Likelihood(filter_, params)
+    assert_allclose(values, likelihood.terms.sum(), rtol=1e-11)
+    assert_allclose(
+        gradients @ jacobian, np.tile(likelihood.scores.sum(axis=0), (9, 1)), 1e-7, 1e-7
+    )
 
 
 def test_bfgs_climbs_from_every_sound_start():
