@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 from arch import arch_model
+from scipy import stats
 from sklearn.metrics.pairwise import rbf_kernel
 
 import statsx as sx
@@ -30,6 +31,26 @@ def _fit(returns: np.ndarray, **options: object) -> None:
         sx.MinimumMMD(returns, process=sx.GARCH(), **options).fit()
 
 
+def _draws(z: np.ndarray) -> list[Job]:
+    """The helpers for simulators, beside the quantile functions that they replace."""
+    chances, means = stats.norm.cdf(z), np.linspace(1, 30, len(z))
+    pairs = {
+        "poisson": (
+            partial(sx.extend.poisson, z, means),
+            partial(stats.poisson.ppf, chances, means),
+        ),
+        "binomial": (
+            partial(sx.extend.binomial, z, 40, means / 40),
+            partial(stats.binom.ppf, chances, 40, means / 40),
+        ),
+        "gamma": (partial(sx.extend.gamma, z, 2.5), partial(stats.gamma.ppf, chances, 2.5)),
+    }
+    return [
+        Job(f"`extend.{name}`, 100,000 draws", ours, "scipy's `ppf`", peer, 1)
+        for name, (ours, peer) in pairs.items()
+    ]
+
+
 def jobs() -> list[Job]:
     rng, found = np.random.default_rng(0), []
     for dim, target in (2, 1 / 4), (11, 1 / 4), (41, 1 / 2):
@@ -52,6 +73,7 @@ def jobs() -> list[Job]:
     return [
         *found,
         two,
+        *_draws(rng.standard_normal(100_000)),
         Job(
             "GARCH by MMD, T = 1,000, default", partial(_fit, returns), "arch's GARCH-t", garch_t, 1
         ),

@@ -7,6 +7,7 @@ the last one and the ratio.
 
 import numpy as np
 
+from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_Release, PyObject_GetBuffer
 from libc.math cimport pow
 
 ctypedef fused number:
@@ -30,26 +31,36 @@ cdef void _unpack(const number *params, Py_ssize_t J, bint geometric, number *me
             variances[j] = params[J - 1 + j]
 
 
+cdef void *_address(array) except? NULL:
+    """Of a contiguous array that the caller keeps. A typed view would cost more than the work."""
+    cdef Py_buffer view
+    PyObject_GetBuffer(array, &view, PyBUF_SIMPLE)
+    cdef void *address = view.buf
+    PyBuffer_Release(&view)
+    return address
+
+
 def unpack(params, Py_ssize_t J, bint geometric):
     """All J means, variances and weights, real or complex."""
     params = np.asarray(params)
     cdef bint is_complex = params.dtype.kind == "c"
     params = np.ascontiguousarray(params, complex if is_complex else float)
-    cdef Py_ssize_t width = 2 * (J - 1) + (2 if geometric else J), i, count = params.size // max(width, 1)
-    if J < 1 or params.shape[params.ndim - 1] != width:
-        raise ValueError(f"a mixture of {J} normals has {width} parameters, not {params.shape[params.ndim - 1]}")
-    parts = np.empty((3, *params.shape[:params.ndim - 1], J), params.dtype)
-    cdef const double[::1] given = params.ravel().view(float)
-    cdef double[::1] out = parts.ravel().view(float)
-    cdef double complex *of_complex
+    shape = params.shape
+    cdef Py_ssize_t width = 2 * (J - 1) + (2 if geometric else J), i, given = shape[len(shape) - 1]
+    if J < 1 or given != width:
+        raise ValueError(f"a mixture of {J} normals has {width} parameters, not {given}")
+    parts = np.empty((3, *shape[:len(shape) - 1], J), params.dtype)
+    cdef Py_ssize_t count = params.size // width
+    cdef void *source = _address(params)
+    cdef double *real = <double *>_address(parts)
+    cdef double complex *both = <double complex *>real
     for i in range(count):
         if is_complex:
-            of_complex = <double complex *>&out[0]
-            _unpack(<const double complex *>&given[0] + i * width, J, geometric, of_complex + i * J,
-                    of_complex + (count + i) * J, of_complex + (2 * count + i) * J)
+            _unpack(<double complex *>source + i * width, J, geometric, both + i * J,
+                    both + (count + i) * J, both + (2 * count + i) * J)
         else:
-            _unpack(&given[i * width], J, geometric, &out[i * J], &out[(count + i) * J],
-                    &out[(2 * count + i) * J])
+            _unpack(<double *>source + i * width, J, geometric, real + i * J, real + (count + i) * J,
+                    real + (2 * count + i) * J)
     return parts[0], parts[1], parts[2]
 
 

@@ -256,7 +256,7 @@ def states(const double[::1] y, const double[:, ::1] x, const double[::1] row, i
             for i in range(m):
                 of_states[t, i] = keep[KEPT_STATES + i]
                 total += keep[KEPT_STATES + i] * series.loadings[i]
-            of_paths[0, t], of_paths[1, t] = total, keep[KEPT_LOG_SCALE]
+            of_paths[0, t], of_paths[1, t] = total, keep[KEPT_LOG_SCALE] if dynamic else 0
             if series.breaks and series.y[t] == series.y[t]:
                 of_resets[t] = keep[KEPT_STATES + m] == 1
         if is_lone:

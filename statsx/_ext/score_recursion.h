@@ -50,11 +50,13 @@ static inline int law_kept(int kind, int J) { return EACH_LAW(KEPT) -1; }
 
 #define EVALUATE(name) if (kind == KIND_##name) SX(name##_evaluate)(J, packs, law, z, own, score, term, factor);
 #define ADJOINT(name) kind == KIND_##name ? SX(name##_adjoint)(J, law, z, own, score, counts, of_score, of_z, gradient) :
-/* With `single` a constant, a lone level compiles to the scalar recursion. */
+/* With `single` a constant, a lone level compiles to the scalar recursion. At 2 it also has a
+ * constant scale and no regressors, as in the paper. */
 #define POSITIONS \
     const int m = single ? 1 : s.states, n_links = single ? 1 : s.n_links, at_links = OMEGA + 3 * m; \
+    const int dynamic = single == 2 ? 0 : s.dynamic, regressors = single == 2 ? 0 : s.regressors; \
     const int at_law = at_links + n_links, beta = at_law + law_width(kind, J); \
-    const int breaks = single ? 0 : s.breaks, at_gaps = beta + s.regressors; \
+    const int breaks = single ? 0 : s.breaks, at_gaps = beta + regressors; \
     const int width = at_gaps + (single ? 0 : s.n_gaps) + !!breaks, kept_reset = KEPT_STATES + m; \
     const int kept_law = kept_reset + !!breaks, stride = kept_law + law_kept(kind, J)
 #define CARRIED(i) (p * (m + 2) + (i))
@@ -100,14 +102,14 @@ SX_INLINE void SX(forward_with)(const Series s, int kind, int J, int single, int
             own[p] = kept + (((t - s.start) * packs + p) * stride + kept_law) * LANES;
             z[p] = v_set(s.y[t]);
             scale[p] = one;
-            for (int i = 0; i < s.regressors; i++)
-                z[p] = v_fma(v_set(-s.x[t * s.regressors + i]), AT(row, beta + i), z[p]);
+            for (int i = 0; i < regressors; i++)
+                z[p] = v_fma(v_set(-s.x[t * regressors + i]), AT(row, beta + i), z[p]);
             for (int i = 0; i < m; i++)
                 z[p] = z[p] - LOADED(i, state[p][i]);
             total_log_scale[p] = log_scale[p];
             if (GAP(t) >= 0)
                 total_log_scale[p] = log_scale[p] + AT(row, at_gaps + GAP(t));
-            if (s.dynamic || GAP(t) >= 0) {
+            if (dynamic || GAP(t) >= 0) {
                 scale[p] = v_exp(total_log_scale[p]);
                 z[p] = z[p] / scale[p];
             }
@@ -118,7 +120,8 @@ SX_INLINE void SX(forward_with)(const Series s, int kind, int J, int single, int
             double *keep = kept + ((t - s.start) * packs + p) * stride * LANES;
             const vec lone = state[p][0];
             vec next_log_scale = AT(row, SCALE_PHI) * log_scale[p];
-            PUT(keep, KEPT_LOG_SCALE, log_scale[p]);
+            if (single < 2)
+                PUT(keep, KEPT_LOG_SCALE, log_scale[p]);
             for (int i = 0; i < m; i++) {
                 PUT(keep, KEPT_STATES + i, state[p][i]);
                 state[p][i] = AT(row, OMEGA + 3 * i);
@@ -128,7 +131,8 @@ SX_INLINE void SX(forward_with)(const Series s, int kind, int J, int single, int
                 state[p][TO(k)] = v_fma(AT(row, at_links + k), source, state[p][TO(k)]);
             }
             if (!isnan(s.y[t])) {
-                PUT(keep, KEPT_SCALE, scale[p]);
+                if (single < 2)
+                    PUT(keep, KEPT_SCALE, scale[p]);
                 PUT(keep, KEPT_Z, z[p]);
                 PUT(keep, KEPT_SCORE, score[p]);
                 vec drive = score[p];
@@ -150,7 +154,7 @@ SX_INLINE void SX(forward_with)(const Series s, int kind, int J, int single, int
                     next_log_scale = v_fma(AT(row, SCALE_ALPHA), z[p] * score[p] - one, next_log_scale);
                 }
             }
-            if (s.dynamic)
+            if (dynamic)
                 log_scale[p] = v_min(v_set(MAX_LOG_SCALE), v_max(v_set(-MAX_LOG_SCALE), next_log_scale));
             /* Each factor lies in [1, J], so one logarithm serves many periods. */
             if (t % 128 == 127 || t == s.length - 1) {
@@ -195,13 +199,16 @@ SX_INLINE void SX(backward_with)(const Series s, int kind, int J, int single, in
                 ADD(g, at_links + k, a[TO(k)] * AT(keep, KEPT_STATES + FROM(k)));
                 states[p][FROM(k)] = states[p][FROM(k)] + a[TO(k)] * AT(row, at_links + k);
             }
-            if (s.dynamic) {
+            if (dynamic) {
                 ADD(g, SCALE_PHI, b * AT(keep, KEPT_LOG_SCALE));
                 log_scales[p] = b * AT(row, SCALE_PHI);
             }
             if (isnan(s.y[t]))
                 continue;
-            const vec z = AT(keep, KEPT_Z), score = AT(keep, KEPT_SCORE), scale = AT(keep, KEPT_SCALE);
+            const vec z = AT(keep, KEPT_Z), score = AT(keep, KEPT_SCORE);
+            vec scale = v_set(1.0);
+            if (single < 2)
+                scale = AT(keep, KEPT_SCALE);
             const vec reset = breaks ? AT(keep, kept_reset) : v_set(0.0);
             const vec moves = (v_set(1.0) - reset) * scale;
             vec of_step = v_set(-0.0);
@@ -210,12 +217,14 @@ SX_INLINE void SX(backward_with)(const Series s, int kind, int J, int single, in
                 of_step = of_step + a[i] * AT(row, ALPHA + 3 * i);
             }
             of_step = of_step * moves;
-            const vec of_scale = b * AT(row, SCALE_ALPHA) * counts;
+            vec of_scale = v_set(0.0);
+            if (dynamic)
+                of_scale = b * AT(row, SCALE_ALPHA) * counts;
             vec of_z = SX(law_adjoint)(kind, J, row + at_law * LANES, z, keep + kept_law * LANES, score,
                                        counts, v_fma(of_scale, z, of_step), of_scale * score, g + at_law * LANES);
-            if (s.dynamic || GAP(t) >= 0) {
+            if (dynamic || GAP(t) >= 0) {
                 const vec of_log_scale = of_step * score - of_z * z - counts;
-                if (s.dynamic) {
+                if (dynamic) {
                     ADD(g, SCALE_ALPHA, b * counts * (z * score - v_set(1.0)));
                     log_scales[p] = log_scales[p] + of_log_scale;
                 }
@@ -227,8 +236,8 @@ SX_INLINE void SX(backward_with)(const Series s, int kind, int J, int single, in
                 of_z = v_fma(reset, a[0], of_z);
             for (int i = 0; i < m; i++)
                 states[p][i] = states[p][i] - LOADED(i, of_z);
-            for (int i = 0; i < s.regressors; i++)
-                ADD(g, beta + i, v_set(-s.x[t * s.regressors + i]) * of_z);
+            for (int i = 0; i < regressors; i++)
+                ADD(g, beta + i, v_set(-s.x[t * regressors + i]) * of_z);
         }
     }
     for (int p = 0; p < packs; p++)
@@ -252,11 +261,14 @@ SX_FUNCTION void SX(run_filter)(const Series *s, int packs, const double *rows, 
     if (s->kind == law && (condition)) { \
         if (packs == 1) SX(forward_with)(*s, law, J, is_single, 1, rows, kept, values); \
         else SX(forward_with)(*s, law, J, is_single, MAX_PACKS, rows, kept, values); \
-        if (gradients) SX(backward_with)(*s, law, J, is_single, packs, rows, kept, gradients); \
+        if (gradients && is_single == 2 && packs == 1) SX(backward_with)(*s, law, J, 2, 1, rows, kept, gradients); \
+        else if (gradients) SX(backward_with)(*s, law, J, is_single, packs, rows, kept, gradients); \
         return; \
     }
 #define RUN_LAW(name) RUN(single, KIND_##name, s->terms, 1) RUN(1, KIND_##name, s->terms, 0)
-#define RUN_MIXTURE(J) RUN(single && s->terms == J, KIND_mixture, J, 1)
+#define RUN_MIXTURE(J) \
+    RUN(single && s->terms == J && !s->dynamic && !s->regressors, KIND_mixture, J, 2) \
+    RUN(single && s->terms == J, KIND_mixture, J, 1)
     RUN_MIXTURE(1) RUN_MIXTURE(2) RUN_MIXTURE(3) EACH_LAW(RUN_LAW)
 }
 

@@ -219,11 +219,11 @@ class _Run:
         origin, rows = int(self.schedule.origins[position]), self.forecaster.scorable
         ahead = self.forecaster.timeline.periods[rows] - origin
         near = np.flatnonzero((ahead > 0) & (ahead <= self.schedule.horizons[-1]))
-        near = near[np.isin(ahead[near], self.schedule.horizons)]
+        near = near[(ahead[near, None] == self.schedule.horizons).any(axis=1)]
         step = _Step(origin, rows[near], refit=refit, status=trouble or "ok")
         if fit is None:
             return step
-        rng = np.random.default_rng([*self.entropy, position])
+        rng = np.random.default_rng(np.append(self.entropy, position).astype(np.uint32))
         request = Request(
             origin, step.targets, int(ahead[near].max()), self.quantiles, rng, self.risk
         )

@@ -73,7 +73,9 @@ class Sample:
     @cached_property
     def timeline(self) -> Timeline:
         """The groups, periods and times of the used rows. A dropped row is a gap in it."""
-        return self.table.timeline.take(self.rows)
+        return self.table.timeline.take(
+            slice(None) if len(self.rows) == len(self.table) else self.rows
+        )
 
     @cached_property
     def weights(self) -> dict[str, Array]:
@@ -195,7 +197,10 @@ class Sample:
         rows = np.flatnonzero((periods <= last) & (first is None or periods >= first))
         if not len(rows):
             raise ValueError("no row falls in the window")
-        table = replace(self.table.take(rows), n_empty=0)
+        is_run = rows[-1] - rows[0] == len(rows) - 1  # as in one series, where nothing is copied
+        table = replace(
+            self.table.take(slice(rows[0], rows[-1] + 1) if is_run else rows), n_empty=0
+        )
         return self.like(table, self.subset[rows], design or self.design.specification)
 
     def like(self, table: Table, subset: BoolArray, design: Design | Specification) -> Sample:

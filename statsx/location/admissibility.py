@@ -54,8 +54,9 @@ def _explosion(likelihood: Likelihood) -> str:
     """The sample's path may avoid the errors at which the law and the score are wild."""
     filter_, law, matrix = likelihood.filter, likelihood.law, likelihood.matrix
     z = filter_.dist.sample(law, _DRAWS, np.random.Generator(np.random.PCG64(_SEED)))
-    scores, seen = filter_.dist.score(z, law), np.abs(likelihood.z[filter_.counted])
-    below, within = filter_.dist.cdf(2 * seen.max() * np.array([-1.0, 1.0]), law)
+    scores, seen = filter_.dist.score(z, law), likelihood.z[filter_.counted]
+    reach = 2 * np.abs(seen).max()
+    below, within = filter_.dist.cdf(np.array([-reach, reach]), law)
     if max(below, 1 - within) > 0.025:
         return "the law's 95% range is far wider than any error in the sample"
     gain = filter_.layout.loadings @ matrix[: len(filter_.layout.states), -3]

@@ -35,7 +35,7 @@ def check_identified(filter_: Filter, name: str, n_free: int) -> None:
             f"least {needed + extra}"
         )
     periods = np.flatnonzero(filter_.observed)
-    y, changes = filter_.y[periods], np.diff(filter_.x[periods], axis=0)
+    y, changes = filter_.y[periods], np.diff(filter_.x.take(periods, axis=0), axis=0)
     if not np.ptp(y):
         raise ValueError(f"the response {name!r} is constant, so there is nothing to fit")
     own = {"drift": periods[:, None]} if "drift" in filter_.at else {}
@@ -122,9 +122,9 @@ def estimate_near(filter_: Filter, previous: Estimate, settings: Mapping[str, An
     if filter_.estimated_states:
         start = np.r_[start, transform.neutral[len(start) :]]
     dated = _with_dates(filter_, start, fixed)
-    best = search.search_from(
-        dated, fixed, start[None], rounds, curvature=curvature, tolerance=1e-13
-    ).best
+    best = search.follow(
+        ParameterTransform(dated, fixed) if filter_.breaks else transform, start, curvature, rounds
+    )
     best = replace(best, converged=best.converged and not best.flaw)
     problems = list(_doubts(transform, best, ""))
     return _record(filter_, best.params, fixed, best, problems, {"curvature": best.curvature})

@@ -287,7 +287,19 @@ class Filter:
         return np.append(self.y, np.nan), np.vstack([self.x, self.x[:1]])
 
     def run(self, params: Array) -> Path:
-        """Equation (4)."""
+        """Equation (4). The last path is kept: the estimate's is needed to judge it, and after."""
+        key, path = self._last_path[0]
+        if key != params.tobytes():
+            self._last_path[0] = b"", (path := None)  # a long one goes before the next is made
+            path = self._run(params)
+            self._last_path[0] = params.tobytes(), path
+        return path
+
+    @cached_property
+    def _last_path(self) -> list[tuple[bytes, Any]]:
+        return [(b"", None)]
+
+    def _run(self, params: Array) -> Path:
         errors, widening = (
             self.y - self.x @ self.beta(params) if self.exog_names else self.y,
             np.zeros(1),

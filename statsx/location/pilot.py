@@ -29,7 +29,7 @@ class Pilot:
 def pilot(y: Array, x: Array, components: Sequence[Component]) -> Pilot:
     """A regression in differences, which the level does not disturb, and a seasonal beside it."""
     periods, first = np.flatnonzero(~np.isnan(y)), dict[str, float]()
-    span, y, x = len(y), y[periods], x[periods]
+    span, y, x = len(y), y[periods], x.take(periods, axis=0)
     cyclic = [each for each in components if each.period]
     if cyclic and len(y) > 2:
         longest = max(each.period for each in cyclic)
@@ -48,10 +48,10 @@ def pilot(y: Array, x: Array, components: Sequence[Component]) -> Pilot:
             axes = scipy.linalg.solve_triangular(root, axes)
         typical = np.clip(changes, *np.quantile(changes, [0.01, 0.99]))
         beta = axes @ (axes.T @ (x_changes.T @ typical)) / len(changes)
-    rest, mean_x = y - x @ beta, x.mean(axis=0)
+    rest, mean_x = (y - x @ beta, x.mean(axis=0)) if len(beta) else (y, beta)
     if len(y) < 2:
         return Pilot(beta, axes, 1.0, 0.0, mean_x, 0.0, first, 0.0)
-    variance = robust_variance(changes - x_changes @ beta) or robust_variance(y) or 1.0
+    variance = robust_variance(np.diff(rest)) or robust_variance(y) or 1.0
     slope = _median(np.diff(rest[:100]) / np.diff(periods[:100]))
     steps = periods[1:6]
     apart = _median((rest[1:6] - rest[0] - slope * steps) / np.sqrt(np.maximum(steps / 3, 1)))

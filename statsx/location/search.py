@@ -28,6 +28,10 @@ DIMENSIONS = 3 + 3 * MAX_COMPONENTS  # of a design: the components', then the la
 _SAME_END = 1e-6  # what is left to gain where a climb stops
 _LEAST_GAIN = 1e-7  # keeps a level that does not move invertible
 _CLOSE_BEHIND = 1.0  # a start that may come this near the best is allowed to finish
+_NO_LIKELIHOOD = (
+    "the likelihood is not finite at any start; check any fixed or starting values, and look for "
+    "absurd values in the data"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,15 +127,13 @@ def search_from(
     points: Array,
     rounds: int,
     floor: float = -np.inf,
-    curvature: Array | None = None,
     hurry: bool = True,
-    tolerance: float = 1e-7,
 ) -> Outcome:
     """Climb from each row of parameters, and choose among the maxima that reach `floor`."""
     transform = ParameterTransform(filter_, fixed)
     with np.errstate(all="ignore"):
         free = transform.untransform_params(points)
-        curvatures = transform.first_curvature(points) if curvature is None else curvature[None]
+        curvatures = transform.first_curvature(points)
     verdicts, law = _Verdicts(transform), filter_.at["Errors"]
 
     def review(ends: Ends, reach: Array) -> BoolArray:
@@ -145,7 +147,7 @@ def search_from(
         return stopped
 
     ends = multistart_bfgs(
-        objective_of(transform), free, curvatures, rounds, tolerance, review if hurry else None
+        objective_of(transform), free, curvatures, rounds, 1e-7, review if hurry else None
     )
     lowest = min(floor, ends.values.max()) - SAME_MAXIMUM
     finishers = np.flatnonzero(ends.leaders == np.arange(len(points)))
@@ -165,10 +167,7 @@ def search_from(
         if sound and (sound[1:] or ends.values[row] < sound[0].value - 10 * _CLOSE_BEHIND):
             break
     if not sound and not before:
-        raise NoLikelihoodAtStarts(
-            "the likelihood is not finite at any start; check any fixed or starting values, and "
-            "look for absurd values in the data"
-        )
+        raise NoLikelihoodAtStarts(_NO_LIKELIHOOD)
     best = (
         sound[0]
         if sound
@@ -179,6 +178,24 @@ def search_from(
     return Outcome(best, len(points), passed_over, sound[1] if sound[1:] else None)
 
 
+def follow(
+    transform: ParameterTransform, start: Array, curvature: Array | None, rounds: int
+) -> LocalMaximum:
+    """The maximum next to an estimate on nearly the same rows, to about 1e-5 standard errors."""
+    with np.errstate(all="ignore"):
+        free = transform.untransform_params(start[None])
+        first = transform.first_curvature(start[None]) if curvature is None else curvature[None]
+        # A curvature that is known takes the last step a hundredfold nearer, unseen.
+        tolerance = 1e-13 if curvature is None else 1e-8
+        ends = multistart_bfgs(objective_of(transform), free, first, rounds, tolerance)
+        if not ends.values[0] > -np.inf:
+            raise NoLikelihoodAtStarts(_NO_LIKELIHOOD)
+        params = transform.transform_params(
+            ends.one_step_on(0) if ends.converged[0] else ends.free[0]
+        )
+    return _judge(transform, params, ends.values[0], ends.converged[0], ends.curvatures[0])
+
+
 class _Verdicts:
     """On the ends of starts that have stopped. Most flaws show without the whole judgement."""
 
@@ -187,7 +204,7 @@ class _Verdicts:
         self._params: dict[int, Array] = {}
         self._flawed: dict[int, bool] = {}
         self._judged: dict[int, LocalMaximum] = {}
-        self._bar = -np.inf
+        self._bar, self._turned_down = -np.inf, 0  # and how many ends above it are not admissible
 
     def distinct(self, ends: Ends, rows: IntArray) -> dict[int, list[int]]:
         """A row for each different maximum, highest first, with all the rows that share it."""
@@ -218,9 +235,10 @@ class _Verdicts:
         """Of the admissible maxima so far, or `floor`. Only a higher one needs to be judged."""
         self._bar = max(self._bar, floor)
         higher = (ends.converged & (ends.values > self._bar + SAME_MAXIMUM)).nonzero()[0]
-        if len(higher):
+        if len(higher) > self._turned_down:  # an end stays where it is, so one of these is new
             sound = (row for row in self.distinct(ends, higher) if self.is_admissible(ends, row))
             self._bar = next((ends.values[row] for row in sound), self._bar)
+            self._turned_down = int((ends.values[higher] > self._bar + SAME_MAXIMUM).sum())
         return self._bar
 
     def is_admissible(self, ends: Ends, row: int) -> bool:

@@ -55,8 +55,8 @@ def margins(equations: Equations, starts: Array, maxiter: int) -> list[Optimum]:
     curvatures = np.diag(np.r_[np.ones(size), 0]) / information[:, None, None]
     numbered = np.column_stack([starts, np.arange(len(starts))])
     ends = multistart_bfgs(objective, numbered, curvatures, min(maxiter, _ROUNDS), 1e-9)
-    found = ends.free[ends.converged]
-    for _ in range(2 * bool(len(found))):  # rounding now hides the gains, but not the gradients
+    # Rounding now hides the gains, but not the gradients.
+    if len(found := ends.one_step_on(ends.converged)):
         found += (ends.curvatures[ends.converged] @ objective(found)[1][:, :, None])[:, :, 0]
     ends.free[ends.converged] = found
     return list(_judged(equations, ends.free[:, :-1]))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -22,6 +23,11 @@ class Ends:
     curvatures: Array  # the estimates of the inverse of minus the Hessian
     converged: BoolArray
     leaders: IntArray  # for a start that joined another's path, that one; otherwise itself
+    gradients: Array
+
+    def one_step_on(self, rows: Any) -> Array:
+        """From starts that converged, a last step is safe without a look at where it lands."""
+        return self.free[rows] + (self.curvatures[rows] @ self.gradients[rows, :, None])[..., 0]
 
 
 def multistart_bfgs(
@@ -54,7 +60,7 @@ def multistart_bfgs(
                 rounds - taken,
             )
             ends, is_live = (
-                Ends(x, values, curvatures, converged, leaders),
+                Ends(x, values, curvatures, converged, leaders, gradients),
                 ~converged & (lengths > 0),
             )
             if taken < wanted or not rounds:

@@ -50,11 +50,11 @@ class Column:
     def present(self) -> BoolArray:
         return self.absent == PRESENT
 
-    def take(self, rows: IntArray, reason: Any = MISSING) -> Column:
+    def take(self, rows: IntArray | slice, reason: Any = MISSING) -> Column:
         """The given rows; a row of -1 is absent for `reason`."""
         wall = None if self.wall is None else self.wall[rows]
         taken = replace(self, values=self.values[rows], absent=self.absent[rows], wall=wall)
-        return taken.blank(rows < 0, reason)
+        return taken if isinstance(rows, slice) else taken.blank(rows < 0, reason)
 
     def blank(self, where: BoolArray, reason: Any) -> Column:
         """A copy in which some values are absent for `reason`."""

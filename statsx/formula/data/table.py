@@ -36,7 +36,7 @@ class Table:
     def __len__(self) -> int:
         return len(self.timeline)
 
-    def take(self, rows: IntArray) -> Table:
+    def take(self, rows: IntArray | slice) -> Table:
         return replace(
             self,
             columns={name: column.take(rows) for name, column in self.columns.items()},

@@ -158,7 +158,8 @@ def continuation(
         columns={name: column.blank(borrowed, GAP) for name, column in both.columns.items()},
         timeline=replace(both.timeline, periods=periods),
     )
-    return Scenario(window, both.take(order), order >= len(past)), rows.ravel()
+    both = both.take(order) if timeline.is_panel else both
+    return Scenario(window, both, order >= len(past)), rows.ravel()
 
 
 def _recent_past(sample: Sample) -> Table:

@@ -83,7 +83,7 @@ def read_arrays(endog: Any, exog: Any) -> tuple[pd.DataFrame, dict[str, Any], di
     labelled = [each for each in (endog, exog) if isinstance(each, pd.Series | pd.DataFrame)]
     length = len(next(iter(left.values())))
     has_index = labelled and len(labelled[0]) == length
-    frame = pd.DataFrame(index=labelled[0].index if has_index else pd.RangeIndex(length))
+    frame = pd.DataFrame(np.empty((length, 0)), labelled[0].index if has_index else None)
     right = {} if exog is None else named_columns(aligned(_unwrap(exog), frame, "exog"), "exog")
     return frame, left, right
 

@@ -60,7 +60,7 @@ class Timeline:
         periods = frequency.periods(times, name, groups)
         return replace(self, groups=groups, periods=periods, times=times, frequency=frequency)
 
-    def take(self, rows: IntArray) -> Timeline:
+    def take(self, rows: IntArray | slice) -> Timeline:
         return replace(
             self, groups=self.groups[rows], periods=self.periods[rows], times=self.times[rows]
         )
@@ -78,6 +78,8 @@ class Timeline:
     @cached_property
     def age(self) -> IntArray:
         """The periods since the first row of the same group."""
+        if len(self.starts) == 1:
+            return self.periods - self.periods[0]
         return self.periods - np.repeat(self.periods[self.starts], self.ends - self.starts + 1)
 
     @cached_property
