@@ -22,6 +22,7 @@ from statsx.mmd.processes.simulator import SimulationError
 
 _DIFFERENCE = np.array([[1.0, -1.0]])
 _FIRST_STEP = 2e-5
+_ONE_SIDED = 1e-6
 _SECOND_STEP = 1e-3
 # The least share of a secant's square that counts as signal, and not as noise.
 _LEAST_SIGNAL = 0.02
@@ -118,10 +119,24 @@ class Criterion:
     def residual(self, free: Array) -> Array:
         """The vector whose squared length is the weighted criterion."""
         assert isinstance(self.space, LandmarkSpace)
-        return self.space.vectors(_DIFFERENCE, [self.law_at(free), self.data])[0]
+        if (key := free.tobytes()) not in self._residuals:
+            self._residuals[key] = self.space.vectors(_DIFFERENCE, [self.law_at(free), self.data])[
+                0
+            ]
+        return self._residuals[key]
+
+    @cached_property
+    def _residuals(self) -> dict[bytes, Array]:
+        return {}
 
     def jacobian(self, free: Array, steps: Array | None) -> Array:
         assert isinstance(self.space, LandmarkSpace)
+        if (
+            steps is None
+        ):  # the search has the residual here, so one side of each difference will do
+            moves = np.where(free + _ONE_SIDED > self.transform.upper, -_ONE_SIDED, _ONE_SIDED)
+            changes = [self.residual(free + move) - self.residual(free) for move in np.diag(moves)]
+            return np.array(changes) / moves[:, None]
         # Each simulation goes once it has given its mean, so the next one finds its memory ready.
         derivatives, means = self._differences(free, steps, self.space.mean)
         return derivatives @ np.array(means) @ self.space.root
@@ -174,9 +189,7 @@ class Criterion:
                             raise
                 ends.append(end)
         spans = np.array(ends[::2]) - ends[1::2]
-        is_plain = steps is None and spans.diagonal().all()
-        inverse = np.diag(1 / spans.diagonal()) if is_plain else np.linalg.pinv(spans)
-        return (inverse[:, :, None] * _DIFFERENCE).reshape(len(free), -1), laws
+        return (np.linalg.pinv(spans)[:, :, None] * _DIFFERENCE).reshape(len(free), -1), laws
 
     def stencil(self, free: Array, steps: Array | None) -> Stencil:
         derivatives, laws = self._differences(free, steps)
