@@ -145,7 +145,7 @@ class _ShiftedAndScaled(Law):
     def ppf(self, q: ArrayLike) -> Array:
         """Newton's method, kept between the smallest and the largest component's quantile."""
         q = np.asarray(q, dtype=float)
-        each = self.locations + self.scales * self._ppf(q)[..., None]
+        each = self.locations + self.scales * self._ppf(q[..., None])
         low, high, y = each.min(axis=-1), each.max(axis=-1), (each * self.weights).sum(axis=-1)
         # The upper tail is solved by symmetry, since 1 - cdf would lose its digits.
         side, tail = np.where(q > 0.5, -1.0, 1.0), np.minimum(q, 1 - q)

@@ -84,3 +84,20 @@ def test_a_forecasts_quantiles_invert_its_distribution_function(dist):
     forecast = sx.ScoreDrivenLocation(y[0].cumsum() + y[1], dist=dist).fit().get_forecast(8)
     for law, ends in zip(forecast.laws, forecast.conf_int(), strict=True):
         assert_allclose(law.cdf(ends), [0.025, 0.975], atol=1e-10)
+
+
+@pytest.mark.parametrize("levels", [0.3, [0.025, 0.975], [0.1, 0.5, 0.9], [[0.2], [0.7]]])
+def test_student_laws_with_different_degrees_of_freedom_mix(levels):
+    """As they do over draws of the parameters. Two levels must not pair off with two laws."""
+    found = mix([StudentTLaw(3.0, 0, 1), StudentTLaw(30.0, 0.1, 2)]).ppf(levels)
+    assert np.shape(found) == np.shape(levels)
+    assert_allclose((stats.t.cdf(found, 3) + stats.t.cdf(found, 30, 0.1, 2)) / 2, levels, rtol=1e-9)
+
+
+@pytest.mark.parametrize("steps", [1, 2])
+def test_a_students_forecast_with_uncertain_parameters_has_its_intervals(steps):
+    y = np.random.default_rng(1).standard_t(3, (2, 260))
+    res = sx.ScoreDrivenLocation(0.4 * y[0].cumsum() + y[1], dist=sx.StudentT()).fit()
+    forecast = res.get_forecast(steps, parameter_uncertainty=True)
+    for law, ends in zip(forecast.laws, forecast.summary_frame().iloc[:, 2:].values, strict=True):
+        assert_allclose(law.cdf(ends), [0.025, 0.975], atol=1e-9)
