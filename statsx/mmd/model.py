@@ -71,8 +71,8 @@ class MinimumMMD(Model[MinimumMMDResults]):
         no weighting. In all other cases it is "combined".
     n_sim : int, optional
         The number of simulated points. By default 128 times the sample (512 for the built-in
-        processes but Ricker), and fewer times for a
-        long one; without weighting, the size of the sample (from 1,000 to 5,000).
+        processes but Ricker), and fewer times for a long one; without weighting, the size of the
+        sample (from 1,000 to 5,000). `GARCH` and `GJR` reach that precision with fewer.
     robust_filter : bool
         Filtered values and forecasts pass over the rows that `outliers` lists, as the estimate
         does. By default they take every value at face value.
