@@ -15,6 +15,7 @@ from statsx.location import limits, search
 from statsx.location.filter import HIDDEN, Filter
 from statsx.location.likelihood import Likelihood
 from statsx.location.limits import Answer
+from statsx.location.maxima import LocalMaximum
 from statsx.location.transforms import GAIN, ParameterTransform
 
 MAX_STARTS = 5_000
@@ -141,7 +142,7 @@ def _curvature(transform: ParameterTransform, likelihood: Likelihood) -> Array |
 
 
 def _record(
-    filter_: Filter, params: Array, fixed: Mapping[str, float], best: search.LocalMaximum,
+    filter_: Filter, params: Array, fixed: Mapping[str, float], best: LocalMaximum,
     problems: list[Problem], details: dict[str, Any],
 ) -> Estimate:  # fmt: skip
     if filter_.estimated_states:
@@ -169,9 +170,7 @@ def _limit(found: Answer, filter_: Filter, fixed: Mapping[str, float], why: str 
     )
 
 
-def _doubts(
-    transform: ParameterTransform, best: search.LocalMaximum, limit: str
-) -> Iterator[Problem]:
+def _doubts(transform: ParameterTransform, best: LocalMaximum, limit: str) -> Iterator[Problem]:
     filter_, held = transform.filter, transform.at_boundary(best.params)
     fewer = transform.space.advice
     if text := transform.space.redundancy(filter_.law(best.params)):

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from statsx._checks import check_size
-from statsx._ext import score_filter
+from statsx._ext import recursions
 from statsx._typing import Array
 from statsx.base.jacobian import weighted_hessian, with_jacobian
 from statsx.location.filter import HIDDEN, Filter, Path
@@ -152,7 +152,7 @@ class Likelihood:
                 self.z
             )
         if self.layout.dynamic:
-            return score_filter.log_growth(self.transitions) / len(self.z)
+            return recursions.log_growth(self.transitions) / len(self.z)
         return self._log_growths[0] / len(self.z)
 
     @cached_property
@@ -206,7 +206,7 @@ class Likelihood:
         if filter_.structure.n_gaps:
             inputs += self._state_in_log_scale[:, :, None] * self._dwidening[:, None]
         first = self._dmatrix[:, -1] if self._dfirst is None else self._dfirst
-        dstates = score_filter.linear_recursion(self.transitions, inputs, first)
+        dstates = recursions.linear_recursion(self.transitions, inputs, first)
         self._dlast = self.transitions[-1] @ dstates[-1] + inputs[-1]
         return dstates
 
@@ -259,7 +259,7 @@ class Likelihood:
         direct[:, -1] -= self.layout.dynamic
         direct *= self._counted[:, None]
         backwards = self.transitions[::-1].transpose(0, 2, 1), direct[::-1, :, None]
-        adjoints = score_filter.linear_recursion(*backwards, last[:, None])[::-1, :, 0]
+        adjoints = recursions.linear_recursion(*backwards, last[:, None])[::-1, :, 0]
         return adjoints, adjoints[0] @ self.transitions[0] + direct[0]
 
     @cached_property

@@ -10,6 +10,7 @@ from statsx._typing import Array
 from statsx.location import search
 from statsx.location.filter import Filter
 from statsx.location.likelihood import Likelihood
+from statsx.location.maxima import LocalMaximum
 from statsx.location.transforms import GAIN, ParameterTransform
 
 # With nothing else to give up, the level's gain is held: near its limit of 2, at 1, or near 0.
@@ -20,7 +21,7 @@ _HELD_GAINS = 1.9, 1.0, 0.01
 class Answer:
     """A maximum of the model, or of a simpler one."""
 
-    best: search.LocalMaximum
+    best: LocalMaximum
     likelihood: Likelihood  # of the model that was fitted
     fixed: Mapping[str, float]  # what the user fixed, and what the limit holds
     larger: tuple[Filter, ...] = ()  # the models with more components, smallest first
@@ -84,7 +85,7 @@ def answer(
 
 
 def _polished(
-    filter_: Filter, fixed: Mapping[str, float], found: search.LocalMaximum, maxiter: int
+    filter_: Filter, fixed: Mapping[str, float], found: LocalMaximum, maxiter: int
 ) -> Answer:
     if found.flaw:
         return Answer(found, Likelihood(filter_, found.params), fixed)

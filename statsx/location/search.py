@@ -7,44 +7,27 @@ from functools import cache
 import numpy as np
 from scipy.stats import qmc
 
-from statsx._typing import Array, BoolArray, IntArray
+from statsx._typing import Array, BoolArray
 from statsx.base.optimize.multistart_bfgs import Ends, multistart_bfgs
 from statsx.base.optimize.newton import Derivatives, Optimum, maximize
-from statsx.location import admissibility
 from statsx.location.distributions.mixture import MAX_COMPONENTS
 from statsx.location.filter import Filter
 from statsx.location.likelihood import Likelihood
+from statsx.location.maxima import SAME_MAXIMUM, LocalMaximum, Verdicts, judge
 from statsx.location.objective import objective_of
 from statsx.location.transforms import ParameterTransform
 
 SEARCHED_PERIODS = 20_000
 """In a longer series the starts climb on this many periods, and only the best on all of them."""
 
-SAME_MAXIMUM = 1e-3
-"""Maxima whose log-likelihoods differ by less count as one."""
-
 MAXITER = 200
 DIMENSIONS = 3 + 3 * MAX_COMPONENTS  # of a design: the components', then the law's
-_SAME_END = 1e-6  # what is left to gain where a climb stops
 _LEAST_GAIN = 1e-7  # keeps a level that does not move invertible
 _CLOSE_BEHIND = 1.0  # a start that may come this near the best is allowed to finish
 _NO_LIKELIHOOD = (
     "the likelihood is not finite at any start; check any fixed or starting values, and look for "
     "absurd values in the data"
 )
-
-
-@dataclass(frozen=True, eq=False)
-class LocalMaximum:
-    """Where a climb ended."""
-
-    params: Array
-    value: float
-    converged: bool
-    curvature: Array | None  # in the coordinates, for a later climb to begin with
-    flaw: str  # why it is not admissible; empty if it is
-    lyapunov: float
-    agreeing: int = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,7 +117,7 @@ def search_from(
     with np.errstate(all="ignore"):
         free = transform.untransform_params(points)
         curvatures = transform.first_curvature(points)
-    verdicts, law = _Verdicts(transform), filter_.at["Errors"]
+    verdicts, law = Verdicts(transform), filter_.at["Errors"]
 
     def review(ends: Ends, reach: Array) -> BoolArray:
         """Once an admissible value is known, stop the starts that are slow or collapse."""
@@ -193,89 +176,7 @@ def follow(
         params = transform.transform_params(
             ends.one_step_on(0) if ends.converged[0] else ends.free[0]
         )
-    return _judge(transform, params, ends.values[0], ends.converged[0], ends.curvatures[0])
-
-
-class _Verdicts:
-    """On the ends of starts that have stopped. Most flaws show without the whole judgement."""
-
-    def __init__(self, transform: ParameterTransform) -> None:
-        self._transform = transform
-        self._params: dict[int, Array] = {}
-        self._flawed: dict[int, bool] = {}
-        self._judged: dict[int, LocalMaximum] = {}
-        self._bar, self._turned_down = -np.inf, 0  # and how many ends above it are not admissible
-
-    def distinct(self, ends: Ends, rows: IntArray) -> dict[int, list[int]]:
-        """A row for each different maximum, highest first, with all the rows that share it."""
-        values, groups = ends.values.tolist(), list[list[int]]()
-        for row in sorted(rows.tolist(), key=lambda row: (values[row], row), reverse=True):
-            if not groups or values[row] < values[groups[-1][0]] - SAME_MAXIMUM:
-                groups.append([])
-            groups[-1].append(row)
-        found = {self._first_of(ends, same): same for same in groups}
-        if new := [row for row in found if row not in self._params]:
-            with np.errstate(all="ignore"):
-                params = self._transform.transform_params(ends.free[new])
-                flawed = (
-                    admissibility.surely_flawed(self._transform, params) if new[1:] else [False]
-                )
-            self._params |= zip(new, params, strict=True)
-            self._flawed |= zip(new, flawed, strict=True)
-        return found
-
-    def _first_of(self, ends: Ends, same: list[int]) -> int:
-        """The highest row that converged, or one as high within rounding that is already judged."""
-        converged = [row for row in same if ends.converged[row]] or same
-        lowest = ends.values[converged[0]] - _SAME_END
-        known = (row for row in converged if row in self._judged and not self._judged[row].flaw)
-        return next((row for row in known if ends.values[row] > lowest), converged[0])
-
-    def best_value(self, ends: Ends, floor: float) -> float:
-        """Of the admissible maxima so far, or `floor`. Only a higher one needs to be judged."""
-        self._bar = max(self._bar, floor)
-        higher = (ends.converged & (ends.values > self._bar + SAME_MAXIMUM)).nonzero()[0]
-        if len(higher) > self._turned_down:  # an end stays where it is, so one of these is new
-            sound = (row for row in self.distinct(ends, higher) if self.is_admissible(ends, row))
-            self._bar = next((ends.values[row] for row in sound), self._bar)
-            self._turned_down = int((ends.values[higher] > self._bar + SAME_MAXIMUM).sum())
-        return self._bar
-
-    def is_admissible(self, ends: Ends, row: int) -> bool:
-        return not (self._flawed[row] or self.judged(ends, row).flaw)
-
-    def judged(self, ends: Ends, row: int) -> LocalMaximum:
-        if row not in self._judged:
-            state = ends.values[row], ends.converged[row], ends.curvatures[row]
-            self._judged[row] = _judge(self._transform, self._params[row], *state)
-        return self._judged[row]
-
-
-def _judge(
-    transform: ParameterTransform,
-    params: Array,
-    value: float,
-    converged: bool,
-    curvature: Array | None,
-    known: Likelihood | None = None,
-) -> LocalMaximum:
-    filter_, law, flaw = transform.filter, transform.filter.at["Errors"], ""
-    ordered = transform.space.ordered(params[law])
-    if not (
-        np.abs(ordered - params[law])
-        <= 1e-9 * np.abs(params[law]) + 1e-15 * transform.variance**0.5
-    ).all():
-        if transform.is_fixed[law].any():
-            flaw = "the variances are not in decreasing order, given the fixed parameters"
-        else:
-            params, curvature = params.copy(), None
-            params[law] = ordered
-    with np.errstate(all="ignore"):
-        likelihood = (
-            known if known is not None and known.params is params else Likelihood(filter_, params)
-        )
-        flaw, lyapunov = admissibility.flaw(transform, likelihood) or flaw, likelihood.lyapunov
-    return LocalMaximum(params, float(value), bool(converged), curvature, flaw, lyapunov)
+    return judge(transform, params, ends.values[0], ends.converged[0], ends.curvatures[0])
 
 
 def polish(
@@ -296,7 +197,7 @@ def polish(
         ends = multistart_bfgs(objective_of(transform), free, maximum.curvature[None], 12, 1e-14)
         start = transform.transform_params(ends.free[0])
     found, optimum = climb(transform, start, ~transform.is_fixed & ~held, min(maxiter, 30))
-    better = _judge(
+    better = judge(
         transform, found.params, optimum.value, optimum.converged, maximum.curvature, found
     )
     if better.flaw and not maximum.flaw:  # the climb had stalled on its way to a spurious maximum

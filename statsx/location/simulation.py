@@ -6,7 +6,7 @@ Given the errors, the states follow linear recursions, and they do not depend on
 import numpy as np
 
 from statsx._checks import check_integer, check_size
-from statsx._ext import score_filter
+from statsx._ext import recursions
 from statsx._typing import Array, BoolArray
 from statsx.forecast.forecasts import Forecast
 from statsx.forecast.shifted import shifted
@@ -33,13 +33,13 @@ def _draws(
     scores, scales = filter_.dist.score(z, law), np.broadcast_to(1.0, shape)
     if layout.dynamic:
         own = matrix[-1:, count : count + 1], np.zeros(1), matrix[-1:, -2], first[-1:], np.ones(1)
-        scales = np.exp(score_filter.driven_paths(*own, z * scores - 1, None))
+        scales = np.exp(recursions.driven_paths(*own, z * scores - 1, None))
     errors, steps = (scales * z, scales * scores) if layout.dynamic else (z, scores)
     resets = _resets(filter_, params, z, past) if filter_.breaks else None
     means = 0.0 if past is None else steps.mean(axis=1, keepdims=True)
     steps = (steps if resets is None else steps * ~resets) - means
     jumps = None if resets is None else errors * resets
-    locations = score_filter.driven_paths(
+    locations = recursions.driven_paths(
         matrix[:count, :count], matrix[:count, -4], matrix[:count, -3], first[:count],
         layout.loadings, steps, jumps,
     )  # fmt: skip

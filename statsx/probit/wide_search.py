@@ -1,12 +1,13 @@
 """Quicker ways to both steps' maxima, which repay their set-up only with many outcomes."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from statsx._typing import Array
 from statsx.base.optimize.multistart_bfgs import multistart_bfgs
-from statsx.base.optimize.newton import Optimum, maximize
+from statsx.base.optimize.newton import Derivatives, Optimum, maximize
 from statsx.probit.equations import Equations
 from statsx.probit.normal import log_cdf
 from statsx.probit.pair_sums import PairSums
@@ -65,8 +66,14 @@ def margins(equations: Equations, starts: Array, maxiter: int) -> list[Optimum]:
 def _judged(equations: Equations, coefs: Array) -> Iterator[Optimum]:
     logs, slopes, bends = margin(equations.index(coefs.ravel()), equations.signs, equations.weights)
     gradients, hessians = slopes @ equations.regressors[0], negative_grams(equations, bends)
-    for x, *derivatives in zip(coefs, logs.sum(axis=1), gradients, hessians, strict=True):
-        yield maximize(lambda _, known=tuple(derivatives): known, x, maxiter=0)  # type: ignore[misc]
+    for x, value, gradient, hessian in zip(
+        coefs, logs.sum(axis=1), gradients, hessians, strict=True
+    ):
+        yield maximize(partial(_known, (value, gradient, hessian)), x, maxiter=0)
+
+
+def _known(derivatives: Derivatives, _: Array) -> Derivatives:
+    return derivatives
 
 
 def suits_correlations(equations: Equations) -> bool:

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 
 import statsx as sx
-from statsx._ext import mixtures, runtime, score_filter
+from statsx._ext import mixtures, recursions, runtime, score_filter
 from statsx.base.jacobian import with_jacobian
 from statsx.base.optimize.multistart_bfgs import multistart_bfgs
 from statsx.location.distributions.mixture_derivatives import MixtureDerivatives
@@ -164,7 +164,7 @@ def test_driven_paths_follow_the_recursion():
         rng.normal(size=(4, 3)),
     )
     steps, jumps = rng.normal(size=(2, 6, 5))
-    found = score_filter.driven_paths(transition, constants, gains, first, loadings, steps, jumps)
+    found = recursions.driven_paths(transition, constants, gains, first, loadings, steps, jumps)
     state = np.tile(first, (5, 1))
     for row, step, jump in zip(found, steps, jumps, strict=True):
         assert_allclose(row, state @ loadings)

@@ -289,3 +289,14 @@ def test_a_wrong_score_is_caught():
 
     with pytest.raises(ValueError, match="not minus the derivative"):
         sx.ScoreDrivenLocation(INFLATION, dist=Wrong()).fit()
+
+
+def test_warm_refits_end_where_whole_fits_do():
+    rng = np.random.default_rng(0)
+    y = 0.5 * rng.normal(size=812).cumsum() + rng.normal(size=812) * rng.choice([1, 1, 1, 6], 812)
+    refits = sx.backtest(sx.ScoreDrivenLocation(y), 800, progress=False).refits
+    assert (refits["search"].iloc[1:] == "warm").all()
+    for first in 1, 5, 11:
+        whole = sx.ScoreDrivenLocation(y[first : first + 800]).fit()
+        warm = refits[whole.model.param_names].iloc[first]
+        assert (np.abs(warm - whole.params) < 2e-5 * whole.bse).all()

@@ -7,7 +7,7 @@ from scipy import stats
 from statsmodels.tools.numdiff import approx_fprime
 
 import statsx as sx
-from statsx._ext import cpu, score_filter
+from statsx._ext import cpu, recursions, score_filter
 from statsx.base.jacobian import with_jacobian
 from statsx.location.objective import BatchObjective, objective_of
 from tests.location import twin
@@ -131,12 +131,12 @@ def test_kernels_take_empty_and_one_row_input(length, avx2):
     assert not gradients.any()
     assert score_filter.states(y, x, row, 1, False)[0].tolist() == [0.3] * length
     assert (
-        score_filter.linear_recursion(
+        recursions.linear_recursion(
             np.ones((length, 1, 1)), np.ones((length, 1, 2)), np.ones((1, 2))
         ).sum()
         == 2 * length
     )
-    assert score_filter.log_growth(np.full((length, 2, 2), 0.5)) == 0
+    assert recursions.log_growth(np.full((length, 2, 2), 0.5)) == 0
     largest, _ = score_filter.contraction(
         row, 1, y, y + 1, np.zeros((length, 2)), np.arange(4.0), 2, avx2
     )

@@ -33,8 +33,7 @@ MIN_POINTS = 20
 _PILOT_POINTS = 20_000
 _FEW_POINTS = 2000
 _POINTS_AT_ONCE = 64_000
-# A control variate shortens the anchor at most so many times: it does nothing for the kernel's
-# part.
+# A control variate does nothing for the kernel's part, and so divides the anchor by at most this.
 _MOST_SAVED = 8
 # Beside scores the kernel has little weight, so one simulated point in so many will do for it.
 _THINNING = 7

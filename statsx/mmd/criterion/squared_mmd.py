@@ -120,9 +120,8 @@ class Criterion:
         """The vector whose squared length is the weighted criterion."""
         assert isinstance(self.space, LandmarkSpace)
         if (key := free.tobytes()) not in self._residuals:
-            self._residuals[key] = self.space.vectors(_DIFFERENCE, [self.law_at(free), self.data])[
-                0
-            ]
+            laws = [self.law_at(free), self.data]
+            self._residuals[key] = self.space.vectors(_DIFFERENCE, laws)[0]
         return self._residuals[key]
 
     @cached_property
@@ -131,9 +130,7 @@ class Criterion:
 
     def jacobian(self, free: Array, steps: Array | None) -> Array:
         assert isinstance(self.space, LandmarkSpace)
-        if (
-            steps is None
-        ):  # the search has the residual here, so one side of each difference will do
+        if steps is None:  # one-sided, since a search already has the residual here
             moves = np.where(free + _ONE_SIDED > self.transform.upper, -_ONE_SIDED, _ONE_SIDED)
             changes = [self.residual(free + move) - self.residual(free) for move in np.diag(moves)]
             return np.array(changes) / moves[:, None]
