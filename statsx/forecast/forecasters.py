@@ -110,7 +110,9 @@ class OwnForecaster(Forecaster):
         scenario, rows = future.continuation(
             results.model.sample, sample.table, request.origin, request.steps
         )
-        chosen = np.flatnonzero(np.isin(rows, request.targets) & ~scenario.blocked)
+        is_target = np.zeros(len(sample.table) + 1, bool)  # a row of -1 is a period without one
+        is_target[request.targets] = True
+        chosen = np.flatnonzero(is_target[rows] & ~scenario.blocked)
         if not len(chosen):
             return chosen, {}
         forecast = results._forecast(scenario, request.rng, self._n_paths)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from statsx._typing import Array, BoolArray
+from statsx.location.distributions import NormalMixture
 from statsx.location.likelihood import Likelihood
 from statsx.location.transforms import ParameterTransform
 
@@ -53,14 +54,20 @@ def _mean_square(values: Array) -> float:
 def _explosion(likelihood: Likelihood) -> str:
     """The sample's path may avoid the errors at which the law and the score are wild."""
     filter_, law, matrix = likelihood.filter, likelihood.law, likelihood.matrix
-    z = filter_.dist.sample(law, _DRAWS, np.random.Generator(np.random.PCG64(_SEED)))
-    scores, seen = filter_.dist.score(z, law), likelihood.z[filter_.counted]
+    seen = likelihood.z[filter_.counted]
     reach = 2 * np.abs(seen).max()
     below, within = filter_.dist.cdf(np.array([-reach, reach]), law)
     if max(below, 1 - within) > 0.025:
         return "the law's 95% range is far wider than any error in the sample"
     gain = filter_.layout.loadings @ matrix[: len(filter_.layout.states), -3]
-    if gain**2 * _mean_square(scores) > 2.5**2 * _mean_square(seen):
+    limit = 2.5**2 * _mean_square(seen)
+    # A mixture's precision bounds the mean square of its score, so most fits need no draws.
+    is_bounded = type(filter_.dist) is NormalMixture and not filter_.layout.dynamic
+    if is_bounded and 3 * gain**2 * filter_.space.precision(law) < limit:
+        return ""
+    z = filter_.dist.sample(law, _DRAWS, np.random.Generator(np.random.PCG64(_SEED)))
+    scores = filter_.dist.score(z, law)
+    if gain**2 * _mean_square(scores) > limit:
         return "the forecasts explode, since a typical step of the level far exceeds an error"
     if filter_.layout.dynamic:
         memory = min(1 / max(1 - matrix[-1, -5] ** 2, 1e-9), 20)
