@@ -13,13 +13,13 @@ from scipy import special
 
 from statsx._typing import Array, IntArray
 from statsx.base.jacobian import with_jacobian
-from statsx.base.optimize.multistart_bfgs import multistart_bfgs
+from statsx.base.optimize.multistart_bfgs import multistart_bfgs, numbered
 from statsx.location import estimation
 from statsx.location.components import RandomWalk, Seasonal, Slope
 from statsx.location.distributions.search_space import FLOOR
 from statsx.location.filter import Filter
 from statsx.location.likelihood import Likelihood
-from statsx.location.objective import BatchObjective, of_kernel_rows
+from statsx.location.objective import of_kernel_rows
 from statsx.location.transforms import ParameterTransform
 
 DAMPING = 0.95
@@ -166,7 +166,7 @@ def _fit_together(filter_: Filter, possible: list[tuple[str, bool]], logs: bool)
 
     with np.errstate(all="ignore"):
         curvatures = transform.first_curvature(transform.transform_params(free, fixed))
-        ends = multistart_bfgs(objective, *BatchObjective.numbered(free, curvatures), 40, 1e-2)
+        ends = multistart_bfgs(objective, *numbered(free, curvatures), 40, 1e-2)
         values, points = (
             likelihood(ends.free)[0],
             transform.transform_params(ends.free[:, :-1], fixed),

@@ -40,18 +40,13 @@ def objective_of(transform: ParameterTransform) -> Callable[[Array], tuple[Array
 class BatchObjective:
     """The log-likelihood of many rows of coordinates at once, and its gradient in them.
 
-    With `fixed`, each row holds values of its own: a last coordinate, which never moves, gives
+    With `fixed`, each row holds values of its own: the last coordinate of `numbered` starts gives
     its row of `fixed`.
     """
 
     def __init__(self, transform: ParameterTransform, fixed: Array | None = None) -> None:
         self.filter, self.transform, self.fixed = transform.filter, transform, fixed
         self._kernel = None if self.filter.compiled is None else of_kernel_rows(self.filter)
-
-    @staticmethod
-    def numbered(free: Array, curvatures: Array) -> tuple[Array, Array]:
-        """Starts and curvatures with that last coordinate."""
-        return np.c_[free, np.arange(len(free))], np.pad(curvatures, [(0, 0), (0, 1), (0, 1)])
 
     def __call__(self, free: Array) -> tuple[Array, Array]:
         if self.fixed is None:

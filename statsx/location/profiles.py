@@ -8,7 +8,7 @@ import numpy as np
 
 from statsx._typing import Array, IntArray
 from statsx.base.jacobian import with_jacobian
-from statsx.base.optimize.multistart_bfgs import multistart_bfgs
+from statsx.base.optimize.multistart_bfgs import multistart_bfgs, numbered
 from statsx.location import admissibility
 from statsx.location.filter import Filter
 from statsx.location.likelihood import Likelihood
@@ -44,7 +44,7 @@ def constrained(
         )
         curvatures = axes / np.maximum(np.abs(sizes), 1.0)[:, None] @ axes.transpose(0, 2, 1)
         objective = BatchObjective(transform, held)
-        ends = multistart_bfgs(objective, *objective.numbered(free, curvatures), 200, 1e-7)
+        ends = multistart_bfgs(objective, *numbered(free, curvatures), 200, 1e-7)
         values[valid], found[valid] = (
             ends.values,
             transform.transform_params(ends.free[:, :-1], held),

@@ -67,7 +67,7 @@ def _with_binaries(slopes: Array, binaries: Array, others: Iterator[Array], out:
 def _split(terms: Terms, given: tuple[Array, ...]) -> tuple[Array, list[Array], Array | None]:
     """The shared 0/1 columns of `given`, each equation's others, and the map to the terms' own."""
     regressors, size = terms.equations.regressors, terms.equations.size
-    if all(each is given[0] for each in given):
+    if terms.equations.shares_regressors:
         x, is_binary = regressors[0], ((given[0] == 0) | (given[0] == 1)).all(axis=0)
         if len(x) * float(size * is_binary.sum()) ** 2 > _WORTH_GROUPING:
             binaries = given[0].T[is_binary]

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from statsx._typing import Array
-from statsx.base.optimize.multistart_bfgs import multistart_bfgs
+from statsx.base.optimize.multistart_bfgs import multistart_bfgs, numbered
 from statsx.base.optimize.newton import Derivatives, Optimum, maximize
 from statsx.probit.equations import Equations
 from statsx.probit.normal import log_cdf
@@ -36,7 +36,6 @@ def margins(equations: Equations, starts: Array, maxiter: int) -> list[Optimum]:
     offset = np.broadcast_to(equations.offset, equations.nobs)
 
     def objective(points: Array) -> tuple[Array, Array]:
-        """A last coordinate, which never moves, gives the equation."""
         which, coefs = points[:, -1].astype(int), np.ascontiguousarray(points[:, :-1])
         values, gradients = np.zeros(len(points)), np.zeros_like(points)
         step = max(_CELLS_AT_ONCE // len(points), 256)
@@ -53,9 +52,8 @@ def margins(equations: Equations, starts: Array, maxiter: int) -> list[Optimum]:
 
     ratios = log_cdf(np.array([equations.typical_index, -equations.typical_index]))[1]
     information = ratios.prod(axis=0) * (np.abs(equations.signs) @ weights)
-    curvatures = np.diag(np.r_[np.ones(size), 0]) / information[:, None, None]
-    numbered = np.column_stack([starts, np.arange(len(starts))])
-    ends = multistart_bfgs(objective, numbered, curvatures, min(maxiter, _ROUNDS), 1e-9)
+    curvatures = np.eye(size) / information[:, None, None]
+    ends = multistart_bfgs(objective, *numbered(starts, curvatures), min(maxiter, _ROUNDS), 1e-9)
     # Rounding now hides the gains, but not the gradients.
     if len(found := ends.one_step_on(ends.converged)):
         found += (ends.curvatures[ends.converged] @ objective(found)[1][:, :, None])[:, :, 0]

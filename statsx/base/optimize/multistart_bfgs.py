@@ -30,6 +30,11 @@ class Ends:
         return self.free[rows] + (self.curvatures[rows] @ self.gradients[rows, :, None])[..., 0]
 
 
+def numbered(starts: Array, curvatures: Array) -> tuple[Array, Array]:
+    """With a last coordinate that never moves, and tells the objective whose point it has."""
+    return np.c_[starts, np.arange(len(starts))], np.pad(curvatures, [(0, 0), (0, 1), (0, 1)])
+
+
 def multistart_bfgs(
     objective: Callable[[Array], tuple[Array, Array]],
     starts: Array,

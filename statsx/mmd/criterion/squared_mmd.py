@@ -134,9 +134,7 @@ class Criterion:
             moves = np.where(free + _ONE_SIDED > self.transform.upper, -_ONE_SIDED, _ONE_SIDED)
             changes = [self.residual(free + move) - self.residual(free) for move in np.diag(moves)]
             return np.array(changes) / moves[:, None]
-        # Each simulation goes once it has given its mean, so the next one finds its memory ready.
-        derivatives, means = self._differences(free, steps, self.space.mean)
-        return derivatives @ np.array(means) @ self.space.root
+        return self.space.vectors(*self._differences(free, steps))
 
     def block_slopes(self, free: Array, steps: Array) -> Array:
         """The Jacobian of each simulated row by itself, in a space without landmarks."""
@@ -157,10 +155,8 @@ class Criterion:
         along = [np.vdot(pull, np.asarray(points)) for points in stencil.laws[2:]]
         return LocalQuadratic(value, stencil.contrasts[1:, 2:] @ along, None)
 
-    def _differences(
-        self, free: Array, steps: Array | None, kept: Callable[[Law], Law] = lambda law: law
-    ) -> tuple[Array, list[Law]]:
-        """What is `kept` of the laws at both ends of each step, and the contrasts for derivatives.
+    def _differences(self, free: Array, steps: Array | None) -> tuple[Array, list[Law]]:
+        """The laws at both ends of each step, and the contrasts on them that give derivatives.
 
         A secant that reaches parameters which cannot be simulated is shortened.
         """
@@ -179,7 +175,7 @@ class Criterion:
                 for share in (1.0, 0.25, 0.0):
                     end = box.clip(free + sign * share * step)
                     try:
-                        laws.append(kept(self.law_at(end)))
+                        laws.append(self.law_at(end))
                         break
                     except SimulationError:
                         if steps is None or not share:
