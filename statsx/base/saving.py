@@ -3,7 +3,6 @@
 import io
 import json
 import os
-import uuid
 import zipfile
 import zlib
 from pathlib import Path
@@ -12,12 +11,13 @@ from typing import IO, Any
 import numpy as np
 
 from statsx.base import state
+from statsx.base.serialization.files import write_safely
 
 File = str | os.PathLike[str] | IO[bytes]
 
 
 def write(plain: dict[str, Any], file: File) -> None:
-    """Write a state. A path is replaced in one step, so a failure leaves the old file whole."""
+    """Write a state, once it is known to open again."""
     archive = io.BytesIO()
     _write_archive(plain, archive)
     try:
@@ -26,21 +26,10 @@ def write(plain: dict[str, Any], file: File) -> None:
         raise ValueError(
             f"these results would not open again, so nothing was saved: {error}"
         ) from error
-    if not isinstance(file, str | os.PathLike):
+    if isinstance(file, str | os.PathLike):
+        write_safely(file, archive.getvalue())
+    else:
         file.write(archive.getbuffer())
-        return
-    path = Path(file).resolve()
-    draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
-    if not path.parent.is_dir():
-        raise FileNotFoundError(f"cannot save to {file}: the folder {path.parent} does not exist")
-    try:
-        with open(draft, "xb") as stream:
-            stream.write(archive.getbuffer())
-            stream.flush()
-            os.fsync(stream.fileno())
-        os.replace(draft, path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def _write_archive(plain: dict[str, Any], stream: IO[bytes]) -> None:
@@ -55,10 +44,17 @@ def _write_archive(plain: dict[str, Any], stream: IO[bytes]) -> None:
         archive.writestr("state.json", json.dumps(plain, default=store))
 
 
+def _seekable(file: File) -> IO[bytes]:
+    """An archive is read from its end, which a pipe does not allow."""
+    if isinstance(file, str | os.PathLike):
+        return io.BytesIO(Path(file).read_bytes())
+    return file if file.seekable() else io.BytesIO(file.read())
+
+
 def read(fname: File) -> Any:
     """The results in a file that `write` wrote."""
     try:
-        with zipfile.ZipFile(fname) as archive:
+        with zipfile.ZipFile(_seekable(fname)) as archive:
 
             def fetch(entry: dict[str, Any]) -> Any:
                 if entry.keys() != {"array"}:

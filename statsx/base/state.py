@@ -79,7 +79,7 @@ def _without_code(state: State, estimate: Any) -> dict[str, Any]:
     if kept["frozen"] is not None:
         return kept
     # Format 1 kept none of this, so make do with what its outline shows.
-    contents = decode(state["model"], lambda stored, name: stored.open(name, outline=True))
+    contents = decode(state["model"], lambda stored, name: stored.open_option(name, outline=True))
     options, sample = contents["options"], contents.get("sample")
     family = "MinimumMMD" if "process" in options else "DynamicProbit"
     cls = getattr(sys.modules["statsx"], "ScoreDrivenLocation" if "dist" in options else family)

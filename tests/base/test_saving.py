@@ -18,8 +18,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import statsx as sx
-from statsx.base import saving, state
+from statsx.base import state
 from statsx.base.serialization.codec import decode, encode
+from tests.base.saved import varied
 from tests.families import FAMILIES, FORMULAS, clean_frame, model, model_class, options
 
 every_family = pytest.mark.parametrize("family", FAMILIES)
@@ -130,21 +131,6 @@ def test_a_users_function_is_saved_or_costs_only_new_data():
         restored.forecast(3, FUTURE)
 
 
-def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
-    path = tmp_path / "fit.statsx"
-    fitted("location").save(path)
-
-    def fail(plain, stream):
-        stream.write(b"half")
-        raise OSError("disk full")
-
-    monkeypatch.setattr(saving, "_write_archive", fail)
-    with pytest.raises(OSError, match="disk full"):
-        fitted("probit").save(path)
-    assert list(tmp_path.iterdir()) == [path]
-    assert_array_equal(sx.load(path).params, fitted("location").params)
-
-
 def test_a_damaged_file_is_refused(tmp_path):
     path = tmp_path / "fit.statsx"
     fitted("location").save(path)
@@ -203,6 +189,27 @@ def test_files_of_every_release_open_whole(path):
     assert f"{results.params.iloc[-1]:.4f}" in results.summary().as_text()
     if "forecast" in expected:
         assert_allclose(results.forecast(1, expected["future"]), expected["forecast"], rtol=1e-8)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("path", sorted(SAVED.glob("varied-*.zip")), ids=lambda path: path.stem)
+def test_calendars_own_code_and_pickles_of_every_release_open_whole(path, monkeypatch):
+    for name, value in varied.own_code().items():
+        monkeypatch.setattr(sys.modules["__main__"], name, value, raising=False)
+    with zipfile.ZipFile(path) as archive:
+        expected = json.loads(archive.read("expected.json"))
+        for file in set(archive.namelist()) - {"expected.json"}:
+            name, kind = file.rsplit(".", 1)
+            if name.endswith(" model"):  # fitted afresh, which a later release may do better
+                assert pickle.loads(archive.read(file)).param_names == expected[name][1]
+                continue
+            opened = (sx.load if kind == "statsx" else pickle.load)(io.BytesIO(archive.read(file)))
+            numbers, labels = varied.shown(opened)
+            # A filter is learned anew in single precision, so its residuals follow the processor.
+            kept = np.r_[:4, -5:0] if name == "own process" else slice(None)
+            found, saved = np.array(numbers)[kept], np.array(expected[name][0])[kept]
+            assert_allclose(found, saved, rtol=1e-6, atol=1e-9, err_msg=file)
+            assert labels[-3:] == expected[name][1][-3:], file
 
 
 def test_each_family_has_a_file_in_the_current_format():

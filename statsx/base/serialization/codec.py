@@ -73,7 +73,7 @@ _BUILDERS: dict[str, Callable[..., Any]] = pandas_objects.BUILDERS | {
 }
 
 
-def decode(plain: Any, opener: Callable[[Stored, str], Any] = Stored.open) -> Any:
+def decode(plain: Any, opener: Callable[[Stored, str], Any] = Stored.open_option) -> Any:
     """The value that `encode` was given; `opener` restores the user's own objects."""
     if isinstance(plain, list):
         return [decode(item, opener) for item in plain]
