@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 T = TypeVar("T", bound="Targets")
+_POINTS_AT_ONCE = 200
 _SUMMARY = pd.Index(["mean", "mean_se", "mean_ci_lower", "mean_ci_upper"])
 
 
@@ -168,7 +169,7 @@ class Forecast(Targets):
     def _quantiles(self, q: Any) -> Array:
         for level in np.ravel(q):
             check_probability("a quantile's probability", float(level))
-        return np.array([law.ppf(q) for law in self.laws])
+        return np.array([_in_pieces(law.ppf, q) for law in self.laws])
 
     def _interval(self, alpha: float) -> Array:
         return self._quantiles([check_probability("alpha", alpha) / 2, 1 - alpha / 2])
@@ -229,7 +230,8 @@ class Forecast(Targets):
         Returns
         -------
         Series or DataFrame or ndarray
-            For each step's own value, with the sign and the shape of `value_at_risk`.
+            For each step's own value, with the sign and the shape of `value_at_risk`. It is
+            infinite under a tail as heavy as Cauchy's.
         """
         return self._by_level(level, risk.expected_shortfall, "expected_shortfall")
 
@@ -251,7 +253,10 @@ class Forecast(Targets):
             )
         rows = np.broadcast_to(points, (len(self.laws), *points.shape[1:]))
         values = np.array(
-            [getattr(law, method)(row) for law, row in zip(self.laws, rows, strict=True)]
+            [
+                _in_pieces(getattr(law, method), row)
+                for law, row in zip(self.laws, rows, strict=True)
+            ]
         )
         if values.ndim == 1:
             return self._label(values, method)
@@ -441,6 +446,15 @@ class BinaryForecast(Targets):
             With a column for each outcome.
         """
         return pd.DataFrame(self._probabilities, self.index, self._sample.endog_names)
+
+
+def _in_pieces(function: Callable[[Array], Array], points: ArrayLike) -> Array:
+    """A law works on every point and every path at once, which on a fine grid is too much."""
+    points = np.asarray(points, dtype=float)
+    if points.size <= _POINTS_AT_ONCE:
+        return function(points)
+    pieces = np.array_split(points.ravel(), points.size // _POINTS_AT_ONCE + 1)
+    return np.concatenate([function(piece) for piece in pieces]).reshape(points.shape)
 
 
 def log_mean(functions: Sequence[Callable[[Array], Array]], outcomes: Array) -> Array:

@@ -9,10 +9,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import integrate, optimize, special
+from scipy import integrate, special
 
 from statsx._ext import mixtures, runtime
 from statsx._typing import Array, ArrayLike
+from statsx.forecast import numerical
 
 _FEW_COMPONENTS = 200
 
@@ -41,19 +42,23 @@ class Law(ABC):
 
     def ppf(self, q: ArrayLike) -> Array:
         """The quantiles at probabilities `q`."""
+        levels = np.asarray(q, dtype=float)
         centre = self.mean if np.isfinite(self.mean) else 0.0
-        scale = np.sqrt(self.variance) if np.isfinite(self.variance) else 1.0
-
-        def quantile(level: float) -> float:
-            reach = scale
-            while self.cdf(centre - reach) > level or self.cdf(centre + reach) < level:
-                reach *= 2
-            limits = centre - reach, centre + reach
-            return optimize.brentq(lambda y: self.cdf(y) - level, *limits, xtol=1e-13 * scale)
-
         if np.isnan(self.cdf(centre)):
-            return np.full(np.shape(q), np.nan)
-        return np.vectorize(quantile, otypes=[float])(q)
+            return np.full(levels.shape, np.nan)
+        # Heavy tails have no variance, and the density may vanish at the centre.
+        scale = np.fmin(np.sqrt(self.variance), np.exp(-np.maximum(self.logpdf(centre), -700)))
+        low, high = numerical.bracket(self.cdf, levels, centre, float(scale))
+
+        def excess(y: Array) -> tuple[Array, Array]:
+            return self.cdf(y) - levels, np.exp(self.logpdf(y))
+
+        tolerance = 1e-10 * (high - low) + 1e-15 * np.abs(high)
+        return numerical.newton_in_bracket(excess, (low + high) / 2, low, high, tolerance)
+
+    def shortfall(self, y: float) -> float:
+        """E max(y - Y, 0), which is infinite under a tail as heavy as Cauchy's."""
+        return numerical.shortfall(self, y)
 
     def crps(self, y: float) -> float:
         """The continuous ranked probability score: the integral of (F(x) - 1{x >= y})^2."""
@@ -99,8 +104,8 @@ def normal_quantiles(
     return found.reshape(np.shape(q))
 
 
-class _ShiftedAndScaled(Law):
-    """A mixture of shifted and scaled copies of one symmetric law."""
+class LocationScaleMixture(Law):
+    """A mixture of shifted and scaled copies of one law with mean zero, in closed forms."""
 
     _unit_variance: float
     _reach = 7.0  # the tails are spent at sinh of this many interquartile ranges
@@ -120,8 +125,12 @@ class _ShiftedAndScaled(Law):
     def _ppf(self, q: Array) -> Array: ...
 
     @abstractmethod
-    def _distance(self, z: Array) -> Array:
-        """E|Z - z|."""
+    def _shortfall(self, z: Array) -> Array:
+        """E max(z - Z, 0)."""
+
+    def _tail(self, z: Array, side: Array) -> Array:
+        """P(Z <= z) where `side` is 1, and P(Z > z) where it is -1; here of a symmetric law."""
+        return self._cdf(side * z)
 
     def _z(self, y: ArrayLike) -> Array:
         return (np.asarray(y, dtype=float)[..., None] - self.locations) / self.scales
@@ -147,25 +156,28 @@ class _ShiftedAndScaled(Law):
         q = np.asarray(q, dtype=float)
         each = self.locations + self.scales * self._ppf(q[..., None])
         low, high, y = each.min(axis=-1), each.max(axis=-1), (each * self.weights).sum(axis=-1)
-        # The upper tail is solved by symmetry, since 1 - cdf would lose its digits.
+        if len(self.weights) == 1:
+            return y
+        # An upper quantile is solved in its own tail, since 1 - cdf would lose its digits.
         side, tail = np.where(q > 0.5, -1.0, 1.0), np.minimum(q, 1 - q)
-        heights = self.weights / self.scales
-        tolerance = 1e-9 * self.scales.min() + 1e-15 * np.abs(y)
-        for _ in range(200 if len(self.weights) > 1 else 0):
+
+        def excess(y: Array) -> tuple[Array, Array]:
             z = self._z(y)
-            excess = side * ((self._cdf(side[..., None] * z) * self.weights).sum(axis=-1) - tail)
-            low, high = np.where(excess < 0, y, low), np.where(excess > 0, y, high)
-            step = excess / np.maximum((np.exp(self._logpdf(z)) * heights).sum(axis=-1), 1e-300)
-            inside = (np.abs(step) <= tolerance) | (np.abs(step) < (high - low) / 2)
-            moved = np.where(inside, np.clip(y - step, low, high), (low + high) / 2)
-            y, change = moved, np.abs(moved - y)
-            if not (change > tolerance).any():
-                break
-        return y
+            chance = (self._tail(z, side[..., None]) * self.weights).sum(axis=-1)
+            density = (np.exp(self._logpdf(z)) * (self.weights / self.scales)).sum(axis=-1)
+            return side * (chance - tail), density
+
+        tolerance = 1e-9 * self.scales.min() + 1e-15 * np.abs(y)
+        return numerical.newton_in_bracket(excess, y, low, high, tolerance)
+
+    def shortfall(self, y: float) -> float:
+        each = self.scales * self._shortfall(self._z(y))
+        return float((self.weights[self.weights > 0] * each[self.weights > 0]).sum())
 
     def crps(self, y: float) -> float:
         """E|Y - y| - E|Y - Y'| / 2."""
-        distance = (self.weights * self.scales * self._distance(self._z(y))).sum()
+        z = self._z(y)
+        distance = (self.weights * self.scales * (2 * self._shortfall(z) - z)).sum()
         return float(distance - self._half_mean_difference())
 
     def _half_mean_difference(self) -> float:
@@ -183,7 +195,7 @@ class _ShiftedAndScaled(Law):
         )
 
 
-class NormalLaw(_ShiftedAndScaled):
+class NormalLaw(LocationScaleMixture):
     """A normal law or, with arrays, a mixture of them.
 
     Parameters
@@ -208,18 +220,18 @@ class NormalLaw(_ShiftedAndScaled):
     def ppf(self, q: ArrayLike) -> Array:
         return normal_quantiles(self.weights, self.locations, self.scales, len(self.weights), q)
 
-    def _distance(self, z: Array) -> Array:
-        return z * special.erf(z / np.sqrt(2)) + 2 * np.exp(self._logpdf(z))
+    def _shortfall(self, z: Array) -> Array:
+        return z * self._cdf(z) + np.exp(self._logpdf(z))
 
     def _half_mean_difference(self) -> float:
         if len(self.weights) > _FEW_COMPONENTS:
             return super()._half_mean_difference()
         scales = np.hypot(self.scales[:, None], self.scales)  # Y - Y' is a normal mixture too
-        distances = scales * self._distance((self.locations[:, None] - self.locations) / scales)
-        return float((distances * self.weights[:, None] * self.weights).sum() / 2)
+        halves = scales * self._shortfall((self.locations[:, None] - self.locations) / scales)
+        return float((halves * self.weights[:, None] * self.weights).sum())
 
 
-class StudentTLaw(_ShiftedAndScaled):
+class StudentTLaw(LocationScaleMixture):
     """The law of ``location + scale * t(df)`` or, with arrays, a mixture of them."""
 
     def __init__(
@@ -246,9 +258,9 @@ class StudentTLaw(_ShiftedAndScaled):
     def _ppf(self, q: Array) -> Array:
         return special.stdtrit(self.df, q)
 
-    def _distance(self, z: Array) -> Array:
-        density = np.exp(self._logpdf(z))
-        return z * (2 * self._cdf(z) - 1) + 2 * density * (self.df + z * z) / (self.df - 1)
+    def _shortfall(self, z: Array) -> Array:
+        deficit = np.exp(self._logpdf(z)) * (self.df + z * z) / np.maximum(self.df - 1, 1e-100)
+        return np.where(self.df > 1, z * self._cdf(z) + deficit, np.inf)
 
     def crps(self, y: float) -> float:
         return super().crps(y) if np.all(self.df > 1) else Law.crps(self, y)  # E|Y| is infinite
@@ -303,6 +315,13 @@ class PoissonLaw(Law):
             low, high = np.where(enough, low, middle), np.where(enough, middle, high)
         return high
 
+    def shortfall(self, y: float) -> float:
+        """Since k P(Y = k) is the rate times P(Y = k - 1)."""
+        if y < 1:
+            return max(y, 0) * float(self.cdf(0))
+        own, fewer = special.pdtr([[np.floor(y)], [np.floor(y) - 1]], self.rates)
+        return float(self.weights @ (y * own - self.rates * fewer))
+
     def crps(self, y: float) -> float:
         least, most = self._support()
         if np.isnan(most + y):
@@ -345,6 +364,9 @@ class SampleLaw(Law):
     def ppf(self, q: ArrayLike) -> Array:
         return np.quantile(self.draws, np.asarray(q, dtype=float), method="inverted_cdf")
 
+    def shortfall(self, y: float) -> float:
+        return float(np.maximum(y - self.draws, 0).mean())
+
     def crps(self, y: float) -> float:
         count, errors = len(self.draws), self.draws - y
         ranks = 2 * np.arange(count) + 1 - count
@@ -381,3 +403,6 @@ class ScaledMixture(Law):
     def logpdf(self, y: ArrayLike) -> Array:
         terms = self._logpdf(self._z(y)) - np.log(self._scales)
         return log_mixture(terms, np.full(len(self._scales), 1 / len(self._scales)))
+
+    def crps(self, y: float) -> float:
+        return numerical.crps(self, y)

@@ -73,6 +73,9 @@ class MixtureLaw(Law):
     def logpdf(self, y: ArrayLike) -> Array:
         return log_mixture(self._each("logpdf", y), self.weights)
 
+    def shortfall(self, y: float) -> float:
+        return float(self.weights @ [law.shortfall(y) for law in self.laws])
+
     def ppf(self, q: ArrayLike) -> Array:
         """Newton's method on the normal scale, which settles in a few steps if it does at all."""
         plain, logged = self.laws[0], getattr(self.laws[-1], "law", None)

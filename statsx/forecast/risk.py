@@ -15,11 +15,6 @@ from statsx._typing import Array
 from statsx.forecast.calibration import interleaved
 from statsx.forecast.laws import Law
 
-# The tanh-sinh rule on (0, 1), which takes the quantile function's pole at zero in its stride.
-_STEPS = np.arange(-3.6, 3.01, 0.15)
-_NODES = special.expit(np.pi * np.sinh(_STEPS))
-_WEIGHTS = _NODES * (1 - _NODES) * np.cosh(_STEPS)
-_WEIGHTS /= _WEIGHTS.sum()
 _LATTICE = 200  # steps to a unit, in the law of the shortfall test's sum
 
 
@@ -39,11 +34,8 @@ def value_at_risk(law: Law, level: float) -> float:
 
 def expected_shortfall(law: Law, level: float) -> float:
     """Minus the mean of the quantiles below `level`."""
-    quantiles = law.ppf(level * np.maximum(_NODES, 1e-14))
-    if (law.cdf_below(top := law.ppf(level)) < law.cdf(top)) and top == np.round(top):
-        # The quantiles of counts are steps, so the counts below are summed.
-        return float(law.cdf(np.arange(int(quantiles[0]), int(top))).sum() / level - top)
-    return -float(_WEIGHTS @ quantiles)
+    quantile = float(law.ppf(level))
+    return np.nan if np.isnan(quantile) else law.shortfall(quantile) / level - quantile
 
 
 def _bernoulli_llf(hits: float, count: float, chance: float | None = None) -> float:

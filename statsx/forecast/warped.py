@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import special
+from scipy import integrate, special
 
 from statsx._typing import Array, ArrayLike
 from statsx.forecast.laws import Law, NormalLaw, log_mixture
@@ -125,6 +125,18 @@ class WarpedLaw(Law):
 
     def ppf(self, q: ArrayLike) -> Array:
         return self.warp.observed(self._latent.ppf(q)) + self.shift
+
+    def shortfall(self, y: float) -> float:
+        """The integral of the distribution function up to y, which for counts is a sum."""
+        if not self.warp.whole and np.isfinite(floor := self.warp.floor + self.shift):
+            return integrate.quad(lambda x: float(self.cdf(x)), floor, y, epsabs=0, epsrel=1e-6)[0]
+        least = float(self.warp.observed(self._latent.ppf(1e-12)))
+        if not self.warp.whole or not y - self.shift - least < 10 * _LONGEST_SUM:
+            return super().shortfall(y)
+        counts = np.arange(least, y - self.shift)
+        # Half way to the next count, rounding cannot put a shifted count below itself.
+        below = [float(self.cdf(count + 0.5 + self.shift)) for count in counts]
+        return float(np.minimum(y - self.shift - counts, 1) @ below)
 
     def crps(self, y: float) -> float:
         """The sum of (F - 1{x >= y})² over the counts, or else over a fine grid of quantiles."""

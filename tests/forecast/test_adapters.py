@@ -7,13 +7,15 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from arch import arch_model
-from arch.univariate import ConstantMean, FixedVariance
+from arch.univariate import ConstantMean, FixedVariance, GeneralizedError, SkewStudent
 from numpy.testing import assert_allclose
 from scipy import stats
+from scipy.integrate import trapezoid
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 
 import statsx as sx
+from statsx.forecast.adapters.arch_laws import law_of
 from statsx.forecast.adapters.ets import ETSAdapter
 
 
@@ -172,20 +174,109 @@ def test_each_window_gets_the_model_as_it_was_built(data, name):
     assert_allclose(run.frame[["mean", "std"]].T, [expected.predicted_mean, expected.se_mean], 1e-6)
 
 
-@pytest.mark.parametrize("library", ["ets", "state space"])
-def test_known_seasonals_keep_their_seasons_in_a_rolling_window(library):
-    seasons = np.array([5.0, -1.0, -7.0, 3.0])
-    y = pd.Series(np.tile(seasons, 12) + 0.01 * np.random.default_rng(0).normal(size=48))
-    known = {"initialization_method": "known", "initial_level": 0.0}
-    if library == "ets":
-        model = ETSModel(y, seasonal="add", seasonal_periods=4, initial_seasonal=seasons, **known)
-    else:
-        model = sm.tsa.statespace.ExponentialSmoothing(
-            y, seasonal=4, initial_seasonal=seasons[::-1], **known
-        )
-    fixed = model.smooth([1e-3, 1e-3])
-    assert np.abs(fixed.resid).max() < 0.1
-    assert sx.backtest(fixed, start=40).frame["absolute"].max() < 0.1
+SEASONS = np.array([5.0, -1.0, -7.0, 3.0])
+RISING = pd.Series(
+    50 + 0.5 * np.arange(1, 49) + np.tile(SEASONS, 12) + np.random.default_rng(0).normal(size=48)
+)
+KNOWN = {"initialization_method": "known", "initial_level": 50.0, "initial_trend": 0.5}
+
+
+def ets(kind="add", **options):
+    return ETSModel(RISING, trend="add", seasonal=kind, seasonal_periods=4, **options)
+
+
+def smoothing(**options):
+    return sm.tsa.statespace.ExponentialSmoothing(RISING, trend=True, seasonal=4, **options)
+
+
+def known_line():
+    model = sm.tsa.UnobservedComponents(RISING, "deterministic trend")
+    model.initialize_known([50.0, 0.5], 1e-6 * np.eye(2))
+    return model
+
+
+class OwnWave(sm.tsa.statespace.MLEModel):
+    """Its seasonal counts the rows."""
+
+    start_params, param_names = [1.0, 1.0], ["size", "variance"]
+
+    def __init__(self, endog):
+        super().__init__(endog, k_states=1, initialization="stationary")
+
+    def update(self, params, **options):
+        size, variance = super().update(params, **options)
+        self["obs_intercept"] = 60 + size * np.resize(SEASONS, (1, self.nobs))
+        self["obs_cov", 0, 0] = variance
+
+
+def at_its_estimates(model):
+    return model.smooth(model.fit(disp=False).params)
+
+
+TIED_TO_THE_FIRST_ROW = {
+    "arima": lambda: sm.tsa.ARIMA(RISING, trend="ct").filter([50, 0.5, 1.0]),
+    "sarimax": lambda: sm.tsa.SARIMAX(RISING, trend="ct", trend_offset=9).filter([9, 0.2, 0.5, 1]),
+    "ets, known": lambda: ets(initial_seasonal=SEASONS, **KNOWN).smooth([0.02, 0.001, 0.01]),
+    "ets, given": lambda: at_its_estimates(ets()),
+    "ets, multiplied": lambda: at_its_estimates(ets("mul", error="mul")),
+    "smoothing, known": lambda: smoothing(initial_seasonal=SEASONS[::-1], **KNOWN).smooth(
+        [0.01] * 3
+    ),
+    "smoothing, given": lambda: at_its_estimates(smoothing()),
+    "known state": lambda: known_line().smooth([1.0]),
+    "own clock": lambda: OwnWave(RISING).filter([1.0, 9.0]),
+}
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("name", TIED_TO_THE_FIRST_ROW)
+@pytest.mark.parametrize("refit_every", [1, 3])
+def test_a_given_trend_or_state_does_not_restart_in_a_rolling_window(name, refit_every):
+    given = TIED_TO_THE_FIRST_ROW[name]()
+    run = sx.backtest(given, start=41, refit_every=refit_every)
+    assert_allclose(run.frame["mean"], given.fittedvalues[41:], rtol=1e-8)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_rolling_window_alone_gives_the_estimates_beside_a_held_trend():
+    held = sm.tsa.ARIMA(RISING, trend="ct").fit_constrained({"const": 50.0})
+    time, y = np.arange(8, 48), RISING[7:47]
+    slope = time @ (y - 50) / (time @ time)
+    assert sx.backtest(held, start=40).refits["x1"].iloc[-1] == pytest.approx(slope, rel=1e-4)
+    through_zero = sx.backtest(sm.tsa.ARIMA(RISING - 50, trend="t"), start=40)
+    assert through_zero.refits["x1"].iloc[-1] == pytest.approx(slope, rel=1e-4)
+    for model in (
+        ets(initial_seasonal=SEASONS, **KNOWN),
+        ets().fit_constrained({"initial_level": 50}),
+    ):
+        assert sx.backtest(model, start=30, refit_every=8).frame["squared"].mean() < 1.5
+
+
+class OwnSkew(SkewStudent):
+    """A user's class, which has no closed forms here."""
+
+
+@pytest.mark.parametrize(
+    ("distribution", "shape"),
+    [(SkewStudent(), [4.0, -0.4]), (GeneralizedError(), [1.3]), (OwnSkew(), [4.0, 0.3])],
+)
+@pytest.mark.parametrize("means", [[0.5], [0.5, -1.0, 2.0]])
+def test_archs_laws_equal_integrals_of_its_own_functions(distribution, shape, means):
+    means, deviations = np.array(means), np.array([2.0, 1.0, 0.7][: len(means)])
+    law = law_of(distribution, np.array(shape), means, deviations)
+    u = np.linspace(-12, 12, 200_001)
+    x, widths = np.sinh(u), np.cosh(u) * (u[1] - u[0])
+    below = np.mean(
+        [distribution.cdf((x - m) / s, shape) for m, s in zip(means, deviations, strict=True)],
+        axis=0,
+    )
+    at = [85_000, 100_000, 115_000]
+    assert_allclose(law.cdf(x[at]), below[at], rtol=1e-9)
+    assert_allclose(law.ppf(below[at]), x[at], atol=1e-7)
+    assert_allclose(np.exp(law.logpdf(x[at])), np.gradient(below, x)[at], rtol=1e-5)
+    for i in at:
+        assert law.shortfall(x[i]) == pytest.approx(trapezoid(below[: i + 1], x[: i + 1]), 1e-5)
+        assert law.crps(x[i]) == pytest.approx((below - (x >= x[i])) ** 2 @ widths, 3e-4)
 
 
 @pytest.mark.filterwarnings("ignore")

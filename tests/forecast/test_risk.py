@@ -9,6 +9,7 @@ from scipy import stats
 import statsx as sx
 from statsx.forecast import risk
 from statsx.forecast.laws import NormalLaw, PoissonLaw, SampleLaw, StudentTLaw
+from statsx.forecast.mixing import mix
 from statsx.forecast.warped import Warp, WarpedLaw
 
 
@@ -22,6 +23,38 @@ def test_expected_shortfall_has_its_closed_forms(level):
     assert risk.expected_shortfall(StudentTLaw(3, 0, 1), level) == pytest.approx(expected, rel=1e-7)
     counts = stats.poisson.ppf(level * (np.arange(100_000) + 0.5) / 100_000, 12)
     assert risk.expected_shortfall(PoissonLaw(12), level) == pytest.approx(-counts.mean(), rel=1e-4)
+
+
+@pytest.mark.parametrize("df", [0.7, 1.0, 1.02, 1.2, 1.5, 2.5, 30])
+@pytest.mark.parametrize("unit", [1e-9, 1.0])
+def test_expected_shortfall_of_very_heavy_tails(df, unit):
+    t = stats.t.ppf(0.05, df)
+    expected = (df + t**2) / (df - 1) * stats.t.pdf(t, df) / 0.05 if df > 1 else np.inf
+    by_quadrature = sx.Distribution.predictive_law(
+        sx.StudentT(), np.array([unit**2, df]), np.zeros(1), np.ones(1)
+    )
+    for law in (
+        StudentTLaw(df, 0, unit),
+        by_quadrature,
+        mix([by_quadrature, StudentTLaw(df, 0, unit)]),
+    ):
+        assert risk.expected_shortfall(law, 0.05) / unit == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.parametrize("df", [1.0, 1.5, 2.0, 2.2, 5.0])
+def test_the_variance_of_a_law_of_your_own_is_infinite_where_it_is(df):
+    found = sx.Distribution.error_variance(sx.StudentT(), np.array([4.0, df]))
+    assert found == pytest.approx(4 * df / (df - 2) if df > 2 else np.inf, rel=1e-6)
+
+
+def test_at_longer_horizons_the_smallest_pvalue_counts_once_for_each_series():
+    pits = np.random.default_rng(1).random(600) ** 1.2
+    counts = [int((pits[first::3] < 0.05).sum()) for first in range(3)]
+    smallest = min(stats.binomtest(count, 200, 0.05).pvalue for count in counts)
+    found = risk.risk_tests(pits, 3, [0.05]).iloc[0]
+    assert found["coverage"] == pytest.approx(3 * smallest) and smallest < 0.3
+    each = [risk.risk_tests(pits[first::3], 1, [0.05]).iloc[0, 2:] for first in range(3)]
+    assert_allclose(found[2:], np.minimum(3 * np.min(each, axis=0), 1))
 
 
 def test_the_tests_have_their_size_and_some_power():

@@ -6,25 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from statsx._typing import Array
+from statsx.forecast.adapters.arch_laws import law_of
 from statsx.forecast.adapters.base import Adapter
 from statsx.forecast.forecasters import Fit
-from statsx.forecast.laws import Law, NormalLaw, ScaledMixture, StudentTLaw
-
-
-class _ArchLaw(ScaledMixture):
-    """A mixture of shifted and scaled copies of one of arch's standardised distributions."""
-
-    def __init__(self, distribution: Any, shape: Array, locations: Array, scales: Array) -> None:
-        self._distribution, self._shape = distribution, shape
-        self._locations, self._scales = locations, scales
-
-    def _cdf(self, z: Array) -> Array:
-        return self._distribution.cdf(z.ravel(), self._shape).reshape(z.shape)
-
-    def _logpdf(self, z: Array) -> Array:
-        terms = self._distribution.loglikelihood(self._shape, z.ravel(), np.ones(z.size), True)
-        return terms.reshape(z.shape)
+from statsx.forecast.laws import Law
 
 
 class ArchAdapter(Adapter):
@@ -90,12 +75,4 @@ class ArchAdapter(Adapter):
         means = (paths.values - paths.residuals)[-1].T / scale
         deviations = np.sqrt(paths.residual_variances[-1].T) / scale
         mixtures = [(means[0, :1], deviations[0, :1]), *zip(means[1:], deviations[1:], strict=True)]
-        return [self._law(shape, *mixture) for mixture in mixtures]
-
-    def _law(self, shape: Array, means: Array, deviations: Array) -> Law:
-        distribution = self.model.distribution
-        if type(distribution).__name__ == "Normal":
-            return NormalLaw(means, deviations)
-        if type(distribution).__name__ == "StudentsT":
-            return StudentTLaw(shape[0], means, deviations * np.sqrt(1 - 2 / shape[0]))
-        return _ArchLaw(distribution, shape, means, deviations)
+        return [law_of(distribution, shape, *mixture) for mixture in mixtures]

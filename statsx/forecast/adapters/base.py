@@ -107,13 +107,20 @@ class StatsmodelsAdapter(Adapter):
             fixed |= {name: np.asarray(results.params)[names.index(name)] for name in held}
         self.fixed = {names.index(name): float(value) for name, value in fixed.items()}
 
-    def fit(self, first: int | None, last: int, start: Fit | None) -> Fit:
-        model = self.on(slice(first, last + 1))
+    @property
+    def holds_initial_values(self) -> bool:
+        """Whether the user gave exponential smoothing a first level, trend or seasonal."""
+        names = [self.model.param_names[at] for at in self.fixed]
+        is_known = getattr(self.model, "initialization_method", None) == "known"
+        return is_known or any(name.startswith("initial_") for name in names)
+
+    def fitted(self, model: Any, first: int | None, last: int) -> Fit:
+        """The fit of a window's `model`, whose parameters begin as the user's model's do."""
         names, converged = list(model.param_names), True
-        if len(self.fixed) == len(names):
-            results = model.smooth(np.array([self.fixed[at] for at in range(len(names))]))
+        fixed = {names[at]: value for at, value in self.fixed.items() if at < len(names)}
+        if len(fixed) == len(names):
+            results = model.smooth(np.array([fixed[name] for name in names]))
         else:
-            fixed = {names[at]: value for at, value in self.fixed.items()}
             with model.fix_params(fixed) if fixed else nullcontext():
                 results = self.estimate(model)
             converged = bool((getattr(results, "mle_retvals", None) or {}).get("converged", True))

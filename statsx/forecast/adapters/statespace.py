@@ -3,6 +3,9 @@
 Their clone() keeps most of the constructor's arguments and nothing that was set later. So a
 clone on the same rows is set beside the user's model: what differs is carried over to every
 window, and the two likelihoods must then agree.
+
+A model with a known first state, or with a trend that counts the rows, cannot begin at a later
+row. Its filter always runs from the first, and a window's likelihood counts the window alone.
 """
 
 import copy
@@ -40,6 +43,28 @@ def _differences(theirs: Any, ours: Any) -> dict[str, Any]:
 def _initial_state(model: Any) -> list[Any]:
     initialization = model.ssm.initialization
     return [] if initialization is None else list(initialization(model=model.ssm))
+
+
+def _is_known(initialization: Any) -> bool:
+    """Whether a value is given for some part of the first state."""
+    if initialization is None:
+        return False
+    if initialization.initialization_type is None:
+        return any(map(_is_known, initialization.blocks.values()))
+    return initialization.initialization_type == "known"
+
+
+def _trend_can_restart(model: Any) -> bool:
+    """Whether a polynomial trend has all lower powers too, so that it may count from any row."""
+    specification = getattr(model, "_spec_arima", getattr(model, "_spec", None))
+    if specification is None:
+        return False
+    # ARIMA's trend is that of the series, in which differences take the place of the lowest powers.
+    lowest = (
+        specification.diff + specification.seasonal_diff if hasattr(model, "_spec_arima") else 0
+    )
+    powers = set(specification.trend_terms.tolist())
+    return powers >= set(range(lowest, max(powers, default=0)))
 
 
 class StateSpaceAdapter(StatsmodelsAdapter):
@@ -91,6 +116,39 @@ class StateSpaceAdapter(StatsmodelsAdapter):
                 self.on(slice(None)).loglike(params), expected, rtol=1e-8, equal_nan=True
             ):
                 raise self.refusal("all that was set", ": its clone() has another likelihood")
+            self._is_tied = self._holds_first_state(params) or (
+                self._counts_rows(params)
+                and (bool(self.fixed) or not _trend_can_restart(self.model))
+            )
+
+    def _holds_first_state(self, params: Any) -> bool:
+        if self.holds_initial_values:
+            return True
+        if self._initialization is not None:
+            return _is_known(self._initialization)
+        if hasattr(self.model, "initialization_method"):  # read off the window's own rows
+            return False
+        model = self.on(slice(None))
+        model.loglike(params)
+        return _is_known(model.ssm.initialization)
+
+    def _counts_rows(self, params: Any) -> bool:
+        """Whether a row's matrices depend on the row at which the model begins."""
+        whole, later = self.on(slice(None)), self.on(slice(1, None))
+        whole.update(params)
+        later.update(params)
+        pairs = ((getattr(whole.ssm, name), getattr(later.ssm, name)) for name in _MATRICES)
+        return not all(
+            np.allclose(first[..., -1], second[..., -1], rtol=1e-12, atol=0, equal_nan=True)
+            for first, second in pairs
+        )
+
+    def fit(self, first: int | None, last: int, start: Fit | None) -> Fit:
+        if not (first and self._is_tied):
+            return self.fitted(self.on(slice(first, last + 1)), first, last)
+        model = self.on(slice(last + 1))
+        model.loglikelihood_burn = max(model.loglikelihood_burn, first)
+        return self.fitted(model, None, last)
 
     def _compare(self, theirs: Any, params: Any) -> None:
         def ours() -> Any:
@@ -130,8 +188,6 @@ class StateSpaceAdapter(StatsmodelsAdapter):
             given |= {
                 name: getattr(model, f"_{name}") for name in keys if name.startswith("initial_")
             }
-            if given["initial_seasonal"] is not None:  # newest first
-                given["initial_seasonal"] = np.roll(given["initial_seasonal"], rows.start or 0)
         try:
             clone = model.clone(endog, **given)
         except NotImplementedError:

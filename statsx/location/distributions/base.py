@@ -11,6 +11,7 @@ from scipy import integrate, special
 from statsx._typing import Array, ArrayLike
 from statsx.base.contracts import Contract
 from statsx.forecast.laws import Law, ScaledMixture
+from statsx.forecast.numerical import tail_index
 from statsx.location.distributions.derivatives import LawDerivatives
 from statsx.location.distributions.search_space import SearchSpace
 
@@ -270,9 +271,12 @@ class Distribution(Contract):
         Returns
         -------
         float
-            In the square of the data's units.
+            In the square of the data's units; infinite if a tail is too heavy.
         """
-        unit = np.abs(self.sample(params, 100, np.random.default_rng(0))).mean()
+        unit = np.median(np.abs(self.sample(params, 100, np.random.default_rng(0))))
+        for far in -1e9 * unit, 1e9 * unit:
+            if tail_index(lambda z: self.logpdf(z, params), 0.0, far) <= 2:
+                return np.inf
 
         def moment(u: float) -> float:
             return u * u * np.exp(self.logpdf(np.array([u * unit]), params)[0])
