@@ -68,6 +68,14 @@ def check_probability(name: str, value: Any) -> float:
 
 MAX_CELLS = 500_000_000
 """The most numbers that one design matrix or simulation may hold: 4 GB."""
+MAX_COLUMNS = 5_000
+"""The most regressors in one equation."""
+MAX_PATHS = 50_000_000
+"""The most paths of one simulation, however short."""
+MAX_DRAWS = 1_000_000
+"""The most replications of a bootstrap or a test, and the most steps of a forecast."""
+MAX_POINTS = 10_000
+"""The most bins of a histogram, or points of a curve."""
 
 
 def check_size(what: str, *shape: int) -> None:

@@ -60,6 +60,7 @@ def _run(
     if n_jobs in (None, 1):  # the default defers to joblib.parallel_config
         is_cluster = type(backend).__name__ == "DaskDistributedBackend"
         n_jobs = -1 if is_cluster and configured in (None, 1) else configured or 1
+    n_jobs = min(n_jobs, max(len(items), 2))  # a worker without a task would only cost memory
     if n_jobs == 1:
         yield from map(function, items)
         return

@@ -8,12 +8,11 @@ from typing import Any
 import pandas as pd
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
-from statsx._checks import check_integer, check_probability
+from statsx._checks import MAX_DRAWS, check_integer, check_probability
 from statsx._parallel import parallel_iter, spawn_seeds
 from statsx._typing import Array, Seed
 from statsx._warnings import warn
 
-MAX_REPS = 1_000_000
 _REPS_PER_TASK = 10
 
 
@@ -100,7 +99,7 @@ def bootstrap(
     n_jobs: int,
 ) -> Bootstrap:
     """`replicate` gives, for each of some seeds, an estimate or the reason for none."""
-    seeds = spawn_seeds(rng, check_integer("reps", reps, 2, MAX_REPS))
+    seeds = spawn_seeds(rng, check_integer("reps", reps, 2, MAX_DRAWS))
     tasks = [seeds[first : first + _REPS_PER_TASK] for first in range(0, reps, _REPS_PER_TASK)]
     batches = parallel_iter(replicate, tasks, n_jobs, "bootstrap", list(map(len, tasks)))
     outcomes = dict(enumerate(outcome for batch in batches for outcome in batch))

@@ -34,6 +34,10 @@ def read_constraints(constraints: Any, names: Sequence[str]) -> tuple[Array, Arr
         raise ValueError(
             f"cannot read the constraints: {error}\nThe parameters are {shown}"
         ) from None
+    except RecursionError:
+        raise ValueError(
+            "the constraints are too long for one string; give a list of strings, or a matrix"
+        ) from None
     return parsed.coefs, parsed.constants[:, 0]
 
 

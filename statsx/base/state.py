@@ -15,10 +15,14 @@ from statsx.formula.time.timeline import Timeline
 
 State = dict[str, Any]
 
-FORMAT = 3
+FORMAT = 4
 """The version of the saved state. Changing the fields of any saved record raises it."""
 
-MIGRATIONS: dict[int, Callable[[State], State]] = {1: format_1.migrate, 2: format_2.migrate}
+MIGRATIONS: dict[int, Callable[[State], State]] = {
+    1: format_1.migrate,
+    2: format_2.migrate,
+    3: lambda state: state,  # a column gained `exact`, which may be absent
+}
 """For each older version, the function that turns its plain state into the next version's."""
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, ValueWarning
 
+from statsx._checks import check_size
 from statsx._parallel import parallel_iter, spawn_seeds
 from statsx._typing import IntArray, Seed
 from statsx._warnings import silenced, warn
@@ -21,6 +22,7 @@ from statsx.forecast.scores import QUANTILES, read_quantiles
 
 _FAILURES = (ValueError, ArithmeticError, RuntimeError)
 _PROBES = 4
+_NUMBERS_A_STEP = 4  # that any simulator keeps for each path: shocks, states, means and variances
 
 
 def backtest(
@@ -94,6 +96,8 @@ def backtest(
         forecaster.timeline, forecaster.scorable, forecaster.first_period,
         start, window, refit_every, horizon, search_every,
     )  # fmt: skip
+    if n_paths := (forecast_options or {}).get("n_paths"):
+        check_size("the paths of a forecast", schedule.horizons[-1], n_paths, _NUMBERS_A_STEP)
     entropy = spawn_seeds(rng, 1)[0].generate_state(4)
     run = _Run(forecaster, schedule, read_quantiles(quantiles), read_levels(risk), entropy)
     blocks, steps = schedule.blocks, list[_Step]()

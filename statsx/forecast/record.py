@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from statsx._checks import check_choice, check_integer
+from statsx._checks import MAX_POINTS, check_choice, check_integer
 from statsx._plotting import get_axes, time_axis
 from statsx._tables import Grid, Tables, number, time_text
 from statsx._typing import Array
@@ -252,7 +252,7 @@ class Backtest:
         if "brier" not in self.frame:
             raise ValueError("reliability() is for binary outcomes; see pit_test() and coverage()")
         rows, tables = self.at_horizon(horizon), {}
-        edges = np.linspace(0, 1, check_integer("bins", bins, 1) + 1)
+        edges = np.linspace(0, 1, check_integer("bins", bins, 1, MAX_POINTS) + 1)
         for name in (c.removeprefix("mean.") for c in rows if c.startswith("mean.")):
             pairs = pd.DataFrame(
                 {"forecast": rows[f"mean.{name}"], "observed": rows[f"outcome.{name}"]}
@@ -341,8 +341,10 @@ class Backtest:
         Figure
             The figure that was drawn on.
         """
-        (pits, _), ax = self._pits(horizon), get_axes(ax, (5, 3.5))
-        limits = stats.binom.interval(0.95, len(pits), 1 / check_integer("bins", bins, 2))
+        bins = check_integer("bins", bins, 2, MAX_POINTS)
+        pits, _ = self._pits(horizon)
+        limits = stats.binom.interval(0.95, len(pits), 1 / bins)
+        ax = get_axes(ax, (5, 3.5))
         ax.hist(pits, bins, range=(0, 1), density=True, color="0.7", edgecolor="white")
         ax.axhline(1, color="black", linewidth=1)
         for limit in limits:

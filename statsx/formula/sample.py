@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from statsx._checks import check_integer
+from statsx._checks import MAX_COLUMNS, check_integer
 from statsx._typing import Array, BoolArray, IntArray, Labelled
 from statsx.formula.data.columns import GAP, MISSING, START, Column
 from statsx.formula.data.conversion import as_binary, as_numbers
 from statsx.formula.data.frames import aligned, find_column
 from statsx.formula.data.table import Table
-from statsx.formula.terms.contrasts import MAX_COLUMNS, Block, Part, learn_blocks
+from statsx.formula.terms.contrasts import Block, Part, learn_blocks
 from statsx.formula.terms.design import Design, Specification
 from statsx.formula.terms.evaluation import Evaluator, Transforms
 from statsx.formula.terms.expression_tree import Expression, Factor, Lag, Variable, walk

@@ -455,7 +455,8 @@ class ScoreDrivenLocation(LikelihoodBase[ScoreDrivenLocationResults]):
         check_choice("ic", ic, CRITERIA)
         if not isinstance(components, Iterable):
             components = range(1, check_integer("components", components, 1, MAX_COMPONENTS) + 1)
-        laws = [NormalMixture(J, geometric and J > 1) for J in sorted(set(components))]
+        counts = {check_integer("components", J, 1, MAX_COMPONENTS) for J in components}
+        laws = [NormalMixture(J, geometric and J > 1) for J in sorted(counts)]
         if not laws:
             raise ValueError("components must list at least one number")
         models = [model.clone(model.sample, dist=law) for law in laws]

@@ -298,7 +298,7 @@ class MinimumMMD(Model[MinimumMMDResults]):
             raise ValueError(
                 "the formula names a window; leave the response's lags out, and give lags="
             )
-        given = list(lags) if isinstance(lags, Iterable) else [0, *read_window(lags)]
+        given = lags if isinstance(lags, Iterable) else [0, *read_window(lags)]
         names = [
             len(read_window(int(g))) if isinstance(g, Integral) else read_window(g) for g in given
         ]

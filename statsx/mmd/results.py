@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from statsx._checks import check_choice, check_integer, check_probability
+from statsx._checks import MAX_POINTS, check_choice, check_integer, check_probability
 from statsx._typing import Array, Labelled, Seed
 from statsx.base.results import Results
 from statsx.base.summary import Report
@@ -138,6 +138,7 @@ class MinimumMMDResults(Results):
         Series
             The criterion, indexed by the parameter's value.
         """
+        points = check_integer("points", points, 3, MAX_POINTS)
         names, own = list(self.model.process.names), self._estimator.own
         index, found = names.index(check_choice("name", name, names)), self._found
         free = found.solution.free
@@ -148,7 +149,7 @@ class MinimumMMDResults(Results):
             self.estimate.covariance[own, own],
             index,
             smooth,
-            check_integer("points", points, 3),
+            points,
         )
         return pd.Series(criteria, pd.Index(values, name=name), name="criterion")
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from statsx._checks import check_choice, check_integer, check_probability
+from statsx._checks import MAX_DRAWS, MAX_PATHS, check_choice, check_integer, check_probability
 from statsx._typing import Array, IntArray, Labelled, Seed
 from statsx.base.results import LikelihoodResults
 from statsx.base.summary import Report
@@ -405,7 +405,7 @@ class DynamicProbitResults(LikelihoodResults):
         if not (free := [at for at in positions if self.estimate.errors[at] != 0]):
             raise ValueError(f"the model has no free {what} to test")
         sample, equations = self.model.sample, self._equations
-        draws = check_integer("reps", reps, 39), np.random.default_rng(rng)
+        draws = check_integer("reps", reps, 39, MAX_DRAWS), np.random.default_rng(rng)
         return inference.zero_test(
             sample, equations, self.estimate, free, method, self.wald_test, self._joint_corr, *draws
         )
@@ -605,7 +605,7 @@ class DynamicProbitResults(LikelihoodResults):
         values = simulation.impulse_responses(
             self._chain(),
             steps,
-            check_integer("n_paths", n_paths, 2),
+            check_integer("n_paths", n_paths, 2, MAX_PATHS),
             np.random.default_rng(rng),
         )
         columns = pd.MultiIndex.from_product(
@@ -636,7 +636,9 @@ class DynamicProbitResults(LikelihoodResults):
         DataFrame
             The columns of `impulse_responses`, under `lower` and under `upper`.
         """
-        estimates = self._plausible(check_integer("draws", draws, 20), np.random.default_rng(rng))
+        estimates = self._plausible(
+            check_integer("draws", draws, 20, MAX_DRAWS), np.random.default_rng(rng)
+        )
         steps, alpha = check_integer("steps", steps, 1, 10_000), check_probability("alpha", alpha)
         lower, upper = simulation.impulse_response_errors(
             self._chain(), steps, (each.params for each in estimates), alpha
@@ -660,7 +662,9 @@ class DynamicProbitResults(LikelihoodResults):
             The long-run share of ones, by outcome.
         """
         values = simulation.long_run_prevalence(
-            self._chain(), check_integer("n_paths", n_paths, 2), np.random.default_rng(rng)
+            self._chain(),
+            check_integer("n_paths", n_paths, 2, MAX_PATHS),
+            np.random.default_rng(rng),
         )
         return pd.Series(values, self.model.sample.endog_names, name="prevalence")
 

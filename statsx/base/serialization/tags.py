@@ -9,7 +9,7 @@ from statsx.base.summary import Report, Section
 from statsx.formula import sample
 from statsx.formula.data import columns, table
 from statsx.formula.terms import contrasts, design, evaluation, expression_tree, namespace
-from statsx.formula.time import frequencies, observed, timeline, working_days
+from statsx.formula.time import frequencies, observed, offsets, timeline, working_days
 
 RECORDS: dict[str, type] = {
     "block": contrasts.Block,
@@ -25,7 +25,7 @@ RECORDS: dict[str, type] = {
     "frequency.months": frequencies.Months,
     "frequency.numbers": frequencies.Numbers,
     "frequency.observed": observed.Observed,
-    "frequency.offset": frequencies.Offset,
+    "frequency.offset": offsets.Offset,
     "frequency.parts-of-months": frequencies.PartsOfMonths,
     "frequency.periods": frequencies.Periods,
     "frequency.rows": frequencies.Rows,

@@ -16,7 +16,7 @@ from statsx._typing import BoolArray, IntArray
 # Why a value is absent. Where several reasons meet in one row, the largest is counted.
 PRESENT, MISSING, GAP, START, UNKNOWN = range(5)
 
-_NUMBER_KINDS = {"integer", "floating", "mixed-integer-float", "decimal", "empty"}
+_NUMBER_KINDS = {"floating", "mixed-integer-float", "decimal", "empty"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +30,7 @@ class Column:
     absent: NDArray[np.int8]
     integer: bool = False  # held integers, so that its levels print as 1 and not 1.0
     wall: pd.DatetimeIndex | None = None  # for stamps that came with offsets, the local times
+    exact: NDArray[np.object_] | None = None  # integers too long for `values`, such as codes
 
     @classmethod
     def of_numbers(cls, values: Any, integer: bool = False) -> Column:
@@ -37,6 +38,24 @@ class Column:
         missing: Any = np.isnan(numbers)
         absent = missing.any(axis=1) if numbers.ndim == 2 else missing
         return cls(numbers, absent.view(np.int8), integer)
+
+    @classmethod
+    def of_integers(cls, values: NDArray[Any], missing: BoolArray | None = None) -> Column:
+        """Those that are `missing` may have any value."""
+        column = cls.of_numbers(values, integer=True)
+        if values.ndim == 1 and column.has_rounded:
+            column = replace(column, exact=values.astype(object))
+        return column if missing is None else column.blank(missing, MISSING)
+
+    @property
+    def has_rounded(self) -> bool:
+        """Whether some numbers are so large that floats skip integers there."""
+        return bool((np.abs(self.values) >= 2.0**53).any())
+
+    @property
+    def exact_values(self) -> Any:
+        """The values, with all their digits."""
+        return self.values if self.exact is None else np.where(self.present, self.exact, np.nan)
 
     @property
     def is_numeric(self) -> bool:
@@ -53,7 +72,10 @@ class Column:
     def take(self, rows: IntArray | slice, reason: Any = MISSING) -> Column:
         """The given rows; a row of -1 is absent for `reason`."""
         wall = None if self.wall is None else self.wall[rows]
-        taken = replace(self, values=self.values[rows], absent=self.absent[rows], wall=wall)
+        exact = None if self.exact is None else self.exact[rows]
+        taken = replace(
+            self, values=self.values[rows], absent=self.absent[rows], wall=wall, exact=exact
+        )
         return taken if isinstance(rows, slice) else taken.blank(rows < 0, reason)
 
     def blank(self, where: BoolArray, reason: Any) -> Column:
@@ -100,7 +122,11 @@ class Column:
                 for each in (self, other)
             )
             wall = first.append(second)
-        return Column(values, np.concatenate([self.absent, other.absent]), self.integer, wall)
+        exact = None
+        if self.exact is not None or other.exact is not None:
+            exact = np.concatenate([self.exact_values, other.exact_values], dtype=object)
+        absent = np.concatenate([self.absent, other.absent])
+        return Column(values, absent, self.integer, wall, exact)
 
 
 def stamps(wall: pd.DatetimeIndex, utc: pd.DatetimeIndex) -> Column:
@@ -127,8 +153,10 @@ def read_column(data: Any, name: str) -> Column:
     """Copy any pandas, numpy or list column into a Column."""
     dtype = getattr(data, "dtype", None)
     if isinstance(dtype, np.dtype) and not np.ma.isMaskedArray(data):
-        if dtype.kind in "fiu":
-            return Column.of_numbers(data, integer=dtype.kind != "f")
+        if dtype.kind == "f":
+            return Column.of_numbers(data)
+        if dtype.kind in "iu":
+            return Column.of_integers(np.asarray(data))
         if dtype.kind == "b" and data.ndim == 1:
             return Column(np.array(data), np.zeros(len(data), np.int8))
     if np.ndim(data) == 2:
@@ -144,8 +172,10 @@ def read_column(data: Any, name: str) -> Column:
                 np.append(codes, -1)[values.codes], levels, values.ordered
             )
         return Column(values, absent)
-    if series.dtype.kind in "fiu":
-        return Column.of_numbers(series.to_numpy(float, na_value=np.nan), series.dtype.kind != "f")
+    if series.dtype.kind == "f":
+        return Column.of_numbers(series.to_numpy(float, na_value=np.nan))
+    if series.dtype.kind in "iu":
+        return Column.of_integers(series.fillna(0).to_numpy(f"{series.dtype.kind}8"), missing)
     if series.dtype.kind == "M":
         native = not isinstance(series.dtype, pd.ArrowDtype)
         return Column(pd.DatetimeIndex(series if native else series.tolist(), copy=True), absent)
@@ -154,8 +184,10 @@ def read_column(data: Any, name: str) -> Column:
 
 def _read_objects(values: NDArray[Any], missing: BoolArray, name: str) -> Column:
     kind = pd.api.types.infer_dtype(values[~missing])
+    if kind == "integer":
+        return Column.of_integers(np.where(missing, 0, values), missing)
     if kind in _NUMBER_KINDS:
-        return Column.of_numbers(np.where(missing, np.nan, values), kind == "integer")
+        return Column.of_numbers(np.where(missing, np.nan, values))
     if kind == "boolean":
         return Column(np.where(missing, False, values).astype(bool), missing.astype(np.int8))
     if kind in ("date", "datetime", "datetime64"):

@@ -136,7 +136,9 @@ def conformed(new: Column, training: Column, name: str, date_order: str = "") ->
     if not new.present.any():
         return training.take(np.full(len(new.absent), -1), new.absent)
     if training.is_numeric:
-        return replace(as_numbers(new, name), integer=training.integer)
+        new = replace(as_numbers(new, name), integer=training.integer)
+        was_rounded = new.exact is not None and training.exact is None and training.has_rounded
+        return replace(new, exact=None) if was_rounded else new
     if isinstance(training.values, pd.Index):
         return _as_times(new, training, name, date_order)
     if training.values.dtype == bool:
@@ -144,7 +146,7 @@ def conformed(new: Column, training: Column, name: str, date_order: str = "") ->
     is_categorical = isinstance(training.values, pd.Categorical)
     known = training.values.categories if is_categorical else pd.unique(training.values)
     spellings = {_meaning(level): level for level in known} | {level: level for level in known}
-    codes, levels = pd.factorize(new.values)
+    codes, levels = pd.factorize(new.exact_values)
     levels = [spellings.get(level, spellings.get(_meaning(level), level)) for level in levels]
     if not is_categorical:
         return Column(pd.Series([*levels, None], dtype=object).to_numpy()[codes], new.absent)
@@ -158,6 +160,8 @@ def _meaning(level: Any) -> Any:
     """What a level may have become on its way through a file."""
     if isinstance(level, bool | np.bool_):
         return "text", str(level).casefold()
+    if re.fullmatch(r"[-+]?\d{16,100}", str(level).strip()):  # a float would round it
+        return "number", int(level)
     try:
         return "number", float(level)
     except (TypeError, ValueError):

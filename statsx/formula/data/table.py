@@ -162,7 +162,7 @@ def read_table(
 
     codes, labels = np.zeros(len(kept), np.int64), None
     if group_values is not None:
-        codes, labels = code_groups(np.asarray(group_values)[kept], str(group_name))
+        codes, labels = code_groups(pd.Series(group_values).iloc[kept], str(group_name))
     times, date_order = None, ""
     if time_values is None:
         if group_values is None and len(kept) < len(frame):

@@ -101,7 +101,8 @@ class Counterfactual:
             return column
         kind = column.values.dtype if isinstance(column.values, np.ndarray) else object
         values = np.full(len(self.sample), given[node], kind)
-        return replace(column, values=values, absent=column.absent * np.int8(np.ndim(given[node])))
+        absent = column.absent * np.int8(np.ndim(given[node]))
+        return replace(column, values=values, absent=absent, exact=None)
 
     def _rebuilt_factors(self, given: Mapping[Node, Any], factors: Any) -> dict[Factor, Column]:
         touched = (f for f in factors if f.node in given or given.keys() & self._inputs(f.node))

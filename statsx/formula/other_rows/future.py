@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from statsx._checks import check_integer, check_size
-from statsx._typing import IntArray
+from statsx._checks import MAX_DRAWS, check_integer, check_size
+from statsx._typing import BoolArray, IntArray
 from statsx.formula.data.columns import GAP, UNKNOWN, Column, read_column
 from statsx.formula.data.conversion import conformed
 from statsx.formula.data.frames import as_new_frame, column_names, find_column, has_column
@@ -15,6 +15,7 @@ from statsx.formula.data.table import Table, read_new_times
 from statsx.formula.other_rows.newdata import (
     as_training_groups,
     exog_columns,
+    open_rows,
     read_new_table,
     unknown_like,
     up_to_last_chosen,
@@ -68,9 +69,10 @@ def blank_paths(sample: Sample, nobs: int, n_groups: int | None) -> Scenario:
         if name not in specification.driven | specification.only_weights
     ]:
         raise ValueError(f"the regressors {needed} have no values for new rows; give them as data=")
-    periods = np.arange(-specification.depth, check_integer("nobs", nobs, 1))
+    length = specification.depth + check_integer("nobs", nobs, 1)
     count = 1 if n_groups is None else check_integer("n_groups", n_groups, 1)
-    check_size("the simulation", count, len(periods), len(sample.table.columns) + 4)
+    check_size("the simulation", count, length, len(sample.table.columns) + 4)
+    periods = np.arange(-specification.depth, nobs)
     groups, periods = np.repeat(np.arange(count), len(periods)), np.tile(periods, count)
     labels = None if n_groups is None else pd.RangeIndex(count)
     old = sample.table.timeline
@@ -84,15 +86,23 @@ def blank_paths(sample: Sample, nobs: int, n_groups: int | None) -> Scenario:
 
 
 def forecasting(sample: Sample, steps: int, exog: Any = None) -> Scenario:
-    """The `steps` periods after each group's last row, with future regressors from `exog`."""
-    steps = check_integer("steps", steps, 1)
+    """The `steps` periods after each group's last row, with future regressors from `exog`.
+
+    If `exog` holds rows of the sample's own frame that follow its last response, they are the
+    periods to forecast.
+    """
+    steps = check_integer("steps", steps, 1, MAX_DRAWS)
     warn_of_statistics(sample)
     past = _recent_past(sample)
     ends, frame = past.timeline.ends, None
     if exog is not None:
         frame = _future_frame(sample, exog)
-        ends, order = _match_groups(frame, past.timeline, steps)
-        frame = frame.iloc[order]
+        places, order = _match_groups(frame, past.timeline, steps)
+        groups = past.timeline.groups[ends[places]]
+        if (taken := _open_rows_from(sample, groups, frame, order[::steps])).any():
+            sample = replace(sample, subset=sample.subset & ~taken)
+            past = _recent_past(sample)
+        ends, frame = past.timeline.ends[places], frame.iloc[order]
     check_size("the forecast", len(ends), steps, len(past.columns) + 4)
     last, ahead = np.repeat(ends, steps), np.tile(np.arange(1, steps + 1), len(ends))
     timeline = past.timeline.take(last)
@@ -107,7 +117,9 @@ def forecasting(sample: Sample, steps: int, exog: Any = None) -> Scenario:
 
     columns = {}
     for name, column in past.columns.items():
-        if frame is not None and name in column_names(frame) and name != timeline.time_name:
+        if name in sample.design.specification.driven:  # held-out rows may still hold the response
+            columns[name] = unknown_like(column, len(last))
+        elif frame is not None and name in column_names(frame) and name != timeline.time_name:
             given = read_column(find_column(frame, name), name)
             given = conformed(given, column, name, timeline.date_order)
             columns[name] = given.blank(~given.present, UNKNOWN)
@@ -170,6 +182,31 @@ def _recent_past(sample: Sample) -> Table:
     return sample.table.take(rows[to_end <= sample.design.specification.reach])
 
 
+def _open_rows_from(
+    sample: Sample, groups: IntArray, frame: pd.DataFrame, firsts: IntArray
+) -> BoolArray:
+    """The rows without a response at which `frame` begins, and those after them.
+
+    `firsts` is the first row of each of the `groups` in `frame`. Without times, its label tells.
+    """
+    timeline, is_open = sample.table.timeline, open_rows(sample)
+    if not is_open.any():
+        return is_open
+    if (times := _given_times(frame, timeline)) is not None:
+        labels, wanted = timeline.times, times.values[firsts]
+    elif not frame.index.equals(pd.RangeIndex(len(frame))):  # which any new frame has
+        labels, wanted = sample.table.index, frame.index[firsts]
+    else:
+        return np.zeros(len(timeline), bool)
+    first_label = dict(zip(groups.tolist(), wanted, strict=True))
+    is_first = np.zeros(len(timeline), bool)
+    is_first[is_open] = [
+        first_label.get(group) == label
+        for group, label in zip(timeline.groups[is_open].tolist(), labels[is_open], strict=True)
+    ]
+    return pd.Series(is_first).groupby(timeline.groups).cummax().to_numpy()
+
+
 def _implied(name: str, column: Column, last: IntArray, timeline: Timeline) -> Column:
     """The future of a column that exog does not give: known only for the groups and the time."""
     if name == timeline.group_name:
@@ -213,7 +250,7 @@ def _given_times(frame: pd.DataFrame, timeline: Timeline) -> Column | None:
 
 
 def _match_groups(frame: pd.DataFrame, past: Timeline, steps: int) -> tuple[IntArray, IntArray]:
-    """The last rows of the groups in `frame`, and the order of its rows by group and time."""
+    """Which of `past`'s groups `frame` holds, and the order of its rows by group and time."""
     known = np.arange(len(past.ends))
     if past.group_labels is not None and has_column(frame, past.group_name):
         given = as_training_groups(pd.Index(find_column(frame, past.group_name)), past)
@@ -242,7 +279,7 @@ def _match_groups(frame: pd.DataFrame, past: Timeline, steps: int) -> tuple[IntA
     if times is None:
         warn_of_order(frame, np.arange(len(frame)), codes)
     rank = np.arange(len(frame)) if times is None else pd.factorize(times.values, sort=True)[0]
-    return past.ends[known], np.lexsort((rank, codes))
+    return known, np.lexsort((rank, codes))
 
 
 def _with_given_times(expected: Timeline, times: pd.Index) -> Timeline:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from statsx._typing import IntArray
+from statsx._typing import BoolArray, IntArray
 from statsx.formula.data.columns import UNKNOWN, Column
 from statsx.formula.data.conversion import conformed
 from statsx.formula.data.frames import as_new_frame, column_names, find_column
@@ -170,6 +170,17 @@ def up_to_last_chosen(sample: Sample) -> Any:
     rows = np.arange(len(timeline))
     last = np.maximum.reduceat(np.where(sample.subset, rows, -1), timeline.starts)
     return rows <= np.repeat(last, timeline.ends - timeline.starts + 1)
+
+
+def open_rows(sample: Sample) -> BoolArray:
+    """The rows of the table after their group's last response: a future that the frame holds."""
+    table, timeline = sample.table, sample.table.timeline
+    driven = sample.design.specification.driven
+    has_response = np.any([table.columns[name].present for name in driven], axis=0)
+    rows = np.arange(len(table))
+    last = np.maximum.reduceat(np.where(has_response & sample.subset, rows, -1), timeline.starts)
+    last = np.repeat(last, timeline.ends - timeline.starts + 1)
+    return (rows > last) & (last >= 0) & up_to_last_chosen(sample)
 
 
 def _continued(old: Timeline, new: Timeline) -> Timeline:

@@ -11,6 +11,7 @@ from statsx._checks import check_size
 from statsx._typing import Array, BoolArray, IntArray
 from statsx.formula.data.columns import UNKNOWN, Column
 from statsx.formula.data.table import Table
+from statsx.formula.other_rows.newdata import open_rows
 from statsx.formula.sample import Sample, evaluator_for
 from statsx.formula.terms.evaluation import inherited_absence
 from statsx.formula.terms.expression_tree import Expression, Factor, Lag, Node, Variable, variables
@@ -212,10 +213,10 @@ class Scenario:
             place = self.table.timeline.describe(self.targets[unknown.argmax()])
             sources = variables(factor.node)
             if given := [name for name in sources if name not in self._specification.driven]:
-                raise ValueError(
-                    f"{factor.name!r} is not known at {place}; give the future values of "
-                    f"{', '.join(map(repr, given))} in exog="
-                )
+                cure = f"give the future values of {', '.join(map(repr, given))} in exog="
+                if open_rows(self.sample).any():
+                    cure += ". The last rows have no response: to forecast those, give them as exog"
+                raise ValueError(f"{factor.name!r} is not known at {place}; {cure}")
             response = self._specification.responses[0].name
             raise ValueError(
                 f"{factor.name!r} is not known at {place} and cannot be worked out from a drawn "

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from statsx._checks import check_choice, check_integer
+from statsx._checks import MAX_COLUMNS, check_choice, check_integer
 from statsx.formula.data.frames import aligned, as_frame
 from statsx.formula.data.table import read_table
 from statsx.formula.parsing.extras import read_extras
 from statsx.formula.parsing.factors import MAX_LAG, MAX_LAGS
 from statsx.formula.parsing.formulas import MISSING_OPTIONS, check_shape
 from statsx.formula.sample import Sample, first_sample
-from statsx.formula.terms.contrasts import MAX_COLUMNS, Term
+from statsx.formula.terms.contrasts import Term
 from statsx.formula.terms.design import Rules, Specification
 from statsx.formula.terms.expression_tree import Factor, Variable
 

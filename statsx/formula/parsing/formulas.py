@@ -12,7 +12,7 @@ from patsy.desc import Evaluator, IntermediateExpr
 from patsy.parse_formula import parse_formula
 from statsmodels.tools.sm_exceptions import ValueWarning
 
-from statsx._checks import check_choice
+from statsx._checks import MAX_COLUMNS, check_choice
 from statsx._typing import BoolArray
 from statsx._warnings import warn
 from statsx.formula.data.frames import aligned, as_frame
@@ -20,8 +20,9 @@ from statsx.formula.data.table import read_table
 from statsx.formula.parsing import habits
 from statsx.formula.parsing.extras import read_extras
 from statsx.formula.parsing.factors import FactorReader
+from statsx.formula.parsing.sums import balanced
 from statsx.formula.sample import Sample, first_sample
-from statsx.formula.terms.contrasts import MAX_COLUMNS, Term
+from statsx.formula.terms.contrasts import Term
 from statsx.formula.terms.design import Rules, Specification
 from statsx.formula.terms.expression_tree import Factor, Lag, variables, walk
 from statsx.formula.terms.namespace import Namespace
@@ -120,13 +121,18 @@ def _equations(
     evaluator = Evaluator()
     evaluator.add_op("PYTHON_EXPR", 0, expand)
     try:
-        tree = parse_formula(habits.in_python(formula))
+        tree = balanced(parse_formula(habits.in_python(formula)))
         if most_terms(tree) > 2 * MAX_COLUMNS:
             raise ValueError(f"the formula has more terms than the limit of {MAX_COLUMNS:,}")
         description = evaluator.eval(tree, require_evalexpr=False)
         habits.warn_of_lost_arithmetic(tree, lambda branch: evaluator.eval(branch).terms)
     except (patsy.PatsyError, SyntaxError) as error:
         raise ValueError(f"cannot read the formula: {error}") from None
+    except RecursionError:
+        raise ValueError(
+            "the formula nests its operations past the limit of Python's stack; make the long "
+            "expression a column of the data, and name that"
+        ) from None
     if not description.lhs_termlist or any(len(t.factors) != 1 for t in description.lhs_termlist):
         raise ValueError(f"the formula {formula!r} needs its responses on the left, as in 'y ~ x'")
     terms = [()] * rules.absorbs_intercept + [term.factors for term in description.rhs_termlist]

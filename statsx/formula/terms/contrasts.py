@@ -11,7 +11,7 @@ import patsy
 from patsy.util import SortAnythingKey
 from statsmodels.tools.sm_exceptions import ValueWarning
 
-from statsx._checks import check_integer, suggest
+from statsx._checks import MAX_COLUMNS, check_integer, suggest
 from statsx._typing import Array
 from statsx._warnings import warn
 from statsx.formula.data.columns import Column
@@ -24,9 +24,6 @@ from statsx.formula.data.conversion import (
 )
 from statsx.formula.terms.evaluation import Categories
 from statsx.formula.terms.expression_tree import Factor, variables
-
-MAX_COLUMNS = 5_000
-"""The most regressors in one equation."""
 
 Term = tuple[Factor, ...]
 
@@ -110,6 +107,8 @@ def _levels(factor: Factor, column: Column) -> list[Any]:
     """The levels that occur in `column`, which holds only the rows that are used."""
     if isinstance(column, Categories):
         if column.levels is not None:
+            count = len(column.levels)
+            check_integer(f"the number of levels of {factor.name!r}", count, 1, MAX_COLUMNS)
             return list(column.levels)
     else:
         _check_meant_as_categories(factor, column)

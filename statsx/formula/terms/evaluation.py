@@ -3,11 +3,13 @@
 import ast
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import patsy
 from patsy.categorical import _CategoricalBox
 from statsmodels.tools.sm_exceptions import ValueWarning
@@ -24,7 +26,7 @@ from statsx.formula.data.columns import (
 from statsx.formula.data.conversion import as_numbers, check_not_numbers_as_text
 from statsx.formula.data.table import Table
 from statsx.formula.terms.expression_tree import Expression, Lag, Node, OfUnit, Trend, Variable
-from statsx.formula.terms.functions import BUILTINS, is_stateful, resolve
+from statsx.formula.terms.functions import BUILTINS, is_stateful, resolve, with_size_limits
 from statsx.formula.terms.namespace import Namespace
 
 _FILLS_MISSING = re.compile(
@@ -79,7 +81,7 @@ class Transforms:
             # patsy remembers only the transforms that are called by a plain name.
             if isinstance(call, ast.Call) and is_stateful(function := resolve(call.func, scope)):
                 call.func = ast.Name(f"_transform{len(scope)}")
-                scope[call.func.id] = function
+                scope[call.func.id] = with_size_limits(function)
         factor, state = patsy.EvalFactor(ast.unparse(tree)), {}  # type: ignore[var-annotated]
         for each_pass in range(
             factor.memorize_passes_needed(state, patsy.EvalEnvironment([scope]))
@@ -98,6 +100,9 @@ class Transforms:
             value = self._run(node, inputs, _placeholders(node, inputs, integers))
             return _as_column(value, node, len(absent)).blank(absent > 0, absent)
 
+        if any(column.exact is not None for column in inputs):
+            with suppress(ValueError):  # np.log and its kin take only floats
+                return on(object)
         if not (self.keeps_integers and any(map(_holds_integers, inputs))):
             return on(None)
         has_no_gap = not (_READS_OTHER_ROWS.search(node.code) or _FILLS_MISSING.search(node.code))
@@ -153,7 +158,9 @@ def _placeholders(
     data = {}
     for position, column in enumerate(inputs):
         series = column.to_pandas(zoned="tz" in node.code)
-        if integers is not None and _holds_integers(column):
+        if integers is object and column.exact is not None:
+            series = pd.Series(column.exact_values, dtype=object)
+        elif integers is not None and _holds_integers(column):
             # Rows without a value are blanked afterwards, so any that occurs can stand in.
             whole = series.fillna(series.max() if column.present.any() else 1).astype(np.int64)
             keeps_gaps = integers is not np.int64 and column.absent.any()
@@ -188,7 +195,9 @@ def _as_column(value: Any, node: Expression, length: int) -> Column:
     column = read_column(data, node.label)
     if box is None:
         return column
-    return Categories(column.values, column.absent, column.integer, None, box.contrast, box.levels)
+    return Categories(
+        column.exact_values, column.absent, column.integer, contrast=box.contrast, levels=box.levels
+    )
 
 
 def inherited_absence(node: Expression, inputs: Sequence[Column], length: int) -> Any:

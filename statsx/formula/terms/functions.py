@@ -1,6 +1,8 @@
 """The functions that every formula has: patsy's, and R's poly()."""
 
 import ast
+import inspect
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,6 +10,7 @@ import numpy as np
 import patsy
 import patsy.builtins
 
+from statsx._checks import MAX_COLUMNS, check_size
 from statsx._typing import Array
 
 
@@ -52,6 +55,29 @@ BUILTINS = {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all
 def is_stateful(function: Any) -> bool:
     """Whether a function learns from the training rows, as center() does."""
     return hasattr(function, "__patsy_stateful_transform__")
+
+
+def with_size_limits(function: Any) -> Any:
+    """A spline or a polynomial that refuses too many columns before it makes them."""
+    transform = function.__patsy_stateful_transform__
+    if transform is not _Polynomials and not transform.__module__.startswith("patsy."):
+        return function
+
+    def memorize_chunk(self: Any, *arguments: Any, **keywords: Any) -> None:
+        given = inspect.signature(transform.memorize_chunk).bind(self, *arguments, **keywords)
+        widths = {name: given.arguments.get(name) for name in ("df", "degree")}
+        widths["the number of knots"] = np.size(given.arguments.get("knots", ()))
+        if transform.__name__ == "TE":
+            widths["the width"] = math.prod(np.size(basis) // len(basis) for basis in arguments)
+        for name, width in widths.items():
+            if isinstance(width, int | float | np.integer) and width > MAX_COLUMNS:
+                raise ValueError(f"{name}={width:,} is past the limit of {MAX_COLUMNS:,} columns")
+            if isinstance(width, int | float | np.integer) and arguments:
+                check_size("its columns", len(arguments[0]), int(width))
+        transform.memorize_chunk(self, *arguments, **keywords)
+
+    limited = type(transform.__name__, (transform,), {"memorize_chunk": memorize_chunk})
+    return patsy.stateful_transform(limited)
 
 
 def resolve(tree: ast.expr, scope: Mapping[str, Any]) -> Any:

@@ -15,7 +15,6 @@ from statsx.formula.time.frequencies import (
     Duration,
     Frequency,
     Numbers,
-    Offset,
     PartsOfMonths,
     Periods,
     local_days,
@@ -32,6 +31,7 @@ from statsx.formula.time.inference import (
     with_jitter,
 )
 from statsx.formula.time.observed import Observed
+from statsx.formula.time.offsets import Offset
 from statsx.formula.time.working_days import BusinessDays, TradingDays
 
 # The aliases of periods, and those that pandas has retired.

@@ -11,8 +11,12 @@ import pandas as pd
 
 from statsx._typing import IntArray
 
+MAX_SPAN_PER_TIME = 1_000
+"""The timeline may span at most this many periods for each distinct time on it."""
+
 ONE_DAY = np.timedelta64(1, "D")
 _NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
+_END_OF_9999 = 253_402_214_400  # in seconds from 1970; Python's dates end there
 
 
 class Frequency(ABC):
@@ -70,8 +74,23 @@ def like(last: pd.Index, wall: Any) -> pd.Index:
     return times.tz_localize(last.tz, ambiguous=summer, nonexistent="shift_forward")
 
 
+def check_last_date(times: pd.Index, seconds: float) -> None:
+    """Refuse a time, in seconds from 1970, that `times` cannot hold. numpy would wrap it round."""
+    if seconds > _END_OF_9999:
+        raise ValueError(
+            "the times ahead pass the limit of the year 9999; take fewer steps, or count the "
+            "time in numbers"
+        )
+    if getattr(times, "unit", None) == "ns" and seconds > 2**63 / 1e9 - 2 * 86_400:
+        raise ValueError(
+            "the times ahead pass the limit of nanosecond stamps, April 2262; convert the times "
+            "with .as_unit('s') before the fit, or take fewer steps"
+        )
+
+
 def on_days(last: pd.Index, days: Any) -> pd.Index:
     """The times of day of `last`, on other days."""
+    check_last_date(last, 86_400.0 * days.max().astype(np.int64))
     wall = wall_clock(last)
     return like(last, days + (wall - wall.astype("M8[D]")))
 
@@ -192,9 +211,13 @@ class Duration(Regular):
         return (elapsed // self.step).astype(np.int64), (elapsed % self.step).astype(np.int64)
 
     def after(self, last: pd.Index, steps: IntArray) -> pd.Index:
+        farthest = float(self.ordinals(last).max()) + float(steps.max()) * self.step
+        check_last_date(last, farthest / 1e9)
+        if float(steps.max()) * self.step > 2**62:  # 146 years
+            steps = steps.astype(object)
         moves = self._moves(last, steps)
         unit = next(unit for unit, scale in _NANOSECONDS.items() if not (moves % scale).any())
-        moves = (moves // _NANOSECONDS[unit]).astype(f"m8[{unit}]")
+        moves = (moves // _NANOSECONDS[unit]).astype(np.int64).astype(f"m8[{unit}]")
         if self.local or isinstance(last, pd.PeriodIndex):
             return like(last, wall_clock(last) + moves)
         return last + moves
@@ -286,7 +309,8 @@ class PartsOfMonths(Regular):
         days, count = local_days(times), len(self.days)
         around = count * days.astype("M8[M]").astype(np.int64)[:, None] + np.arange(-1, count + 1)
         distances = np.abs(self._dates(around) - days[:, None])
-        return around[np.arange(len(days)), distances.argmin(axis=1)], distances.min(axis=1) <= 3
+        nearest = around[np.arange(len(days)), distances.argmin(axis=1)]
+        return nearest, distances.min(axis=1) <= 3 * ONE_DAY
 
     def ordinals(self, times: pd.Index) -> Any:
         return self._nearest(times)[0]
@@ -305,45 +329,3 @@ class PartsOfMonths(Regular):
 
     def __str__(self) -> str:
         return counted(self.step, "half-month" if len(self.days) == 2 else "ten-day period")
-
-
-@dataclass(frozen=True)
-class Offset(Frequency):
-    """Any other pandas frequency, such as business hours or a 4-4-5 fiscal quarter."""
-
-    origin: pd.Timestamp  # on the local clock
-    offset: pd.DateOffset
-
-    @property
-    def _is_intraday(self) -> bool:
-        return (self.origin + 2 * self.offset).time() != (self.origin + self.offset).time()
-
-    def _local(self, times: pd.Index) -> pd.DatetimeIndex:
-        wall = pd.DatetimeIndex(wall_clock(times))
-        if self._is_intraday:
-            return wall
-        return wall.normalize() + (self.origin - self.origin.normalize())
-
-    def periods(self, times: pd.Index, name: str, groups: IntArray | None = None) -> IntArray:
-        wall, first, before = self._local(times), self.origin, 0
-        while first > wall.min():
-            first, before = first - self.offset, before + 1
-        places = pd.date_range(first, wall.max(), freq=self.offset).get_indexer(wall)
-        if (places < 0).any():
-            raise self.off_grid(times[places < 0][0], name)
-        return places.astype(np.int64) - before
-
-    def after(self, last: pd.Index, steps: IntArray) -> pd.Index:
-        wall = self._local(last)
-        known = pd.date_range(wall.min(), wall.max(), freq=self.offset)
-        grid = pd.date_range(wall.min(), periods=len(known) + steps.max(), freq=self.offset)
-        later = grid[grid.get_indexer(wall) + steps].to_numpy()
-        return like(last, later) if self._is_intraday else on_days(last, later.astype("M8[D]"))
-
-    @property
-    def alias(self) -> Any:
-        return self.offset
-
-    def __str__(self) -> str:
-        is_named = type(self.offset) not in (pd.DateOffset, pd.offsets.Easter)
-        return self.offset.freqstr if is_named else repr(self.offset).strip("<>")

@@ -15,13 +15,10 @@ from statsx._typing import IntArray
 from statsx._warnings import warn
 from statsx.formula.data.columns import one_spelling
 from statsx.formula.time.aliases import declared_frequency, read_frequency
-from statsx.formula.time.frequencies import Duration, Frequency, Numbers, Rows
+from statsx.formula.time.frequencies import MAX_SPAN_PER_TIME, Duration, Frequency, Numbers, Rows
 from statsx.formula.time.inference import infer_frequency
 from statsx.formula.time.observed import Observed
 from statsx.formula.time.packed import refuse_packed_dates
-
-MAX_SPAN_PER_TIME = 1_000
-"""The timeline may span at most this many periods for each distinct time on it."""
 
 _MANY = 0.1  # of the rows
 

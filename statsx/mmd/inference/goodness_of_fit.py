@@ -6,11 +6,10 @@ from functools import partial
 import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
-from statsx._checks import check_integer
+from statsx._checks import MAX_DRAWS, check_integer
 from statsx._parallel import parallel_map, spawn_seeds
 from statsx._typing import Array, Seed
 from statsx._warnings import warn
-from statsx.base.bootstrap import MAX_REPS
 from statsx.base.estimate import Estimate
 from statsx.formula import future
 from statsx.mmd.estimation.estimator import MMDEstimator
@@ -82,7 +81,7 @@ def goodness_of_fit(
     estimator: MMDEstimator, estimate: Estimate, reps: int, lags: Lags, rng: Seed, n_jobs: int
 ) -> GoodnessOfFit:
     window = (estimator.settings.lags or DEFAULT_WINDOW) if lags is None else read_window(lags)
-    first, *seeds = spawn_seeds(rng, 1 + check_integer("reps", reps, 1, MAX_REPS))
+    first, *seeds = spawn_seeds(rng, 1 + check_integer("reps", reps, 1, MAX_DRAWS))
     statistic = _statistic(estimator, estimate.params, window, int(first.generate_state(1)[0]))
     draws = np.array(
         parallel_map(partial(_replicate, estimator, estimate, window), seeds, n_jobs, "test_fit")
