@@ -11,7 +11,7 @@ import patsy
 from statsmodels.base.data import ModelData
 from statsmodels.base.model import GenericLikelihoodModel, LikelihoodModel
 
-from statsx._checks import check_flag, check_integer, check_keys
+from statsx._checks import MAX_PATHS, check_flag, check_integer, check_keys
 from statsx._typing import Array, Labelled, Seed
 from statsx.base import state
 from statsx.base.estimate import Estimate
@@ -342,7 +342,9 @@ class Model(LikelihoodModel, Generic[R]):
                 "the mean has regressors, which exist only for the sample's own rows; leave nobs "
                 "out, and build the model on the rows that you want to simulate"
             )
-        count = 1 if repetitions is None else check_integer("repetitions", repetitions, 1)
+        count = (
+            1 if repetitions is None else check_integer("repetitions", repetitions, 1, MAX_PATHS)
+        )
         draws = self._draw(values, nobs, count, np.random.default_rng(rng))
         index = None if nobs is None else pd.RangeIndex(nobs)
         return sample.label_draws(draws, repetitions is not None, index)

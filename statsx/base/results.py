@@ -1,6 +1,6 @@
 """The base of all three results classes."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, partial
@@ -16,7 +16,7 @@ from statsx._checks import check_choice, check_flag, check_integer
 from statsx._tables import Tables
 from statsx._typing import Array, IntArray, Labelled, Seed
 from statsx._warnings import warn
-from statsx.base import saving, state
+from statsx.base import ahead, saving, state
 from statsx.base.bootstrap import Bootstrap, bootstrap
 from statsx.base.estimate import Estimate
 from statsx.base.inference import Inference
@@ -67,6 +67,17 @@ class Results(Inference):
 
     def _forecast(self, scenario: Scenario, rng: np.random.Generator, n_paths: int | None) -> Any:
         """The forecast of consecutive periods after the sample; NaN where a regressor is."""
+        raise NotImplementedError
+
+    def _sums(self, scenario: Scenario, rng: np.random.Generator, n_paths: int | None) -> Any:
+        """As `_forecast`, for the sum of the steps up to each."""
+        raise ValueError(
+            "cumulative=True is for continuous and count series; add up the paths of "
+            "simulate(steps, anchor='end', repetitions=...)"
+        )
+
+    def _paths(self, scenario: Scenario, count: int, rng: np.random.Generator) -> Array:
+        """Responses (paths, targets, responses) that go on from the sample."""
         raise NotImplementedError
 
     def _scenario(self, steps: int, exog: Any) -> Scenario:
@@ -130,6 +141,7 @@ class Results(Inference):
         n_paths: int | None = None,
         rng: Seed = 0,
         parameter_uncertainty: bool = False,
+        cumulative: bool = False,
     ) -> Forecast | VectorForecast | BinaryForecast:
         """The predictive law of the `steps` periods after the last row (of each group).
 
@@ -150,25 +162,24 @@ class Results(Inference):
             Mix over the estimates' sampling law, by about 50 draws from their normal
             approximation, less those that are not admissible. By default the estimates are taken
             as the truth, which makes the intervals of a short series too narrow.
+        cumulative : bool
+            Row k is the law of the sum of the first k steps, such as a quarter's sales or a ten-day
+            return. From the second row on it is simulated.
 
         Returns
         -------
         Forecast or VectorForecast or BinaryForecast
             For one series, for several, and for a probit.
         """
+        ahead.check_paths(steps, n_paths, "n_paths")
         scenario = self._scenario(steps, exog)
-        if (blocked := scenario.blocked).any():
-            first = scenario.timeline.describe(int(blocked.argmax()))
-            text = (
-                f"a lag in the formula falls on a gap or a missing value, so {blocked.sum():,} "
-                f"forecast(s) cannot be made, first at {first}"
-            )
-            if blocked.all() or not scenario.timeline.is_panel:
-                raise ValueError(text)
-            warn(f"{text}; they are NaN", ValueWarning)
-        mixes = check_flag("parameter_uncertainty", parameter_uncertainty)
-        make = self._mixed_forecast if mixes else self._forecast
-        forecast = make(scenario, np.random.default_rng(rng), n_paths)
+        ahead.check_reachable(scenario)
+        make = type(self)._sums if check_flag("cumulative", cumulative) else type(self)._forecast
+        rng = np.random.default_rng(rng)
+        if check_flag("parameter_uncertainty", parameter_uncertainty):
+            forecast = self._mixed_forecast(make, scenario, rng, n_paths)
+        else:
+            forecast = make(self, scenario, rng, n_paths)
         return forecast if index is None else forecast.relabelled(index)
 
     def _plausible(self, count: int, rng: np.random.Generator) -> Iterator[Estimate]:
@@ -178,7 +189,11 @@ class Results(Inference):
                 yield self.model.filter(self.estimate.params + move).estimate
 
     def _mixed_forecast(
-        self, scenario: Scenario, rng: np.random.Generator, n_paths: int | None
+        self,
+        make: Callable[..., Any],
+        scenario: Scenario,
+        rng: np.random.Generator,
+        n_paths: int | None,
     ) -> Any:
         draws = list(self._plausible(_PARAMETER_DRAWS, rng))
         if len(draws) < _PARAMETER_DRAWS // 2:
@@ -188,7 +203,7 @@ class Results(Inference):
         paths = self._paths_a_draw
         if n_paths is not None:
             paths = max(check_integer("n_paths", n_paths, 2) // len(draws), paths)
-        forecasts = [self.model.results_at(each)._forecast(scenario, rng, paths) for each in draws]
+        forecasts = [make(self.model.results_at(each), scenario, rng, paths) for each in draws]
         return forecasts[0].mixed(forecasts)
 
     def forecast(
@@ -200,6 +215,7 @@ class Results(Inference):
         n_paths: int | None = None,
         rng: Seed = 0,
         parameter_uncertainty: bool = False,
+        cumulative: bool = False,
     ) -> Labelled:
         """The predictive means of `get_forecast`.
 
@@ -217,6 +233,8 @@ class Results(Inference):
             The source of those paths.
         parameter_uncertainty : bool
             Mix over the estimates' sampling law.
+        cumulative : bool
+            Give the mean of the sum of the steps up to each.
 
         Returns
         -------
@@ -230,28 +248,63 @@ class Results(Inference):
             n_paths=n_paths,
             rng=rng,
             parameter_uncertainty=parameter_uncertainty,
+            cumulative=cumulative,
         ).predicted_mean
 
     def simulate(
-        self, nobs: int | None = None, *, rng: Seed = None, repetitions: int | None = None
+        self,
+        nobs: int | None = None,
+        *,
+        anchor: str | None = None,
+        exog: Any = None,
+        steps: int | None = None,
+        rng: Seed = None,
+        repetitions: int | None = None,
     ) -> Labelled:
-        """Draw the response at the estimates, as the model's `simulate` does.
+        """Draw the response at the estimates: as the model's `simulate` does, or from the end.
 
         Parameters
         ----------
         nobs : int, optional
             The length of the path. By default the draws are for the sample's own rows.
+        anchor : {"start", "end"}, optional
+            "end" gives paths that go on from the sample, labelled as a forecast is.
+        exog : DataFrame or array_like, optional
+            With ``anchor="end"``, the future regressors, as in `get_forecast`.
+        steps : int, optional
+            Another name for `nobs`.
         rng : int or Generator, optional
             The seed, or the source, of the random numbers.
         repetitions : int, optional
-            Draw this many paths.
+            Draw this many paths, one a column.
 
         Returns
         -------
         Series or DataFrame or ndarray
             The draws, with a row for each period.
+
+        Examples
+        --------
+        >>> import statsx as sx
+        >>> from statsmodels.datasets import nile
+        >>> res = sx.ScoreDrivenLocation.from_formula(
+        ...     "volume ~ 1", nile.load().data, dist=sx.NormalMixture(1), time="year").fit()
+        >>> paths = res.simulate(3, anchor="end", repetitions=1000, rng=0)
+        >>> paths.index.tolist(), paths.shape
+        ([1971, 1972, 1973], (3, 1000))
         """
+        nobs = ahead.length_of(nobs, steps)
+        if ahead.starts_at_the_end(anchor, nobs, exog):
+            return self._continued(nobs, exog, repetitions, rng)
         return self.model.simulate(self.estimate.params, nobs, rng=rng, repetitions=repetitions)
+
+    def _continued(self, steps: Any, exog: Any, repetitions: int | None, rng: Seed) -> Labelled:
+        ahead.check_paths(steps, repetitions, "repetitions")
+        scenario = self._scenario(steps, exog)
+        ahead.check_reachable(scenario)
+        paths = self._paths(scenario, repetitions or 1, np.random.default_rng(rng))
+        labels = scenario.timeline.labels
+        return self.model.sample.label_draws(paths, repetitions is not None, labels)
 
     def backtest(self, start: Any, **options: Any) -> Backtest:
         """Out-of-sample forecasts from `start` on.

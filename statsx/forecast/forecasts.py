@@ -32,9 +32,11 @@ class Targets:
     """The labels of a forecast's rows."""
 
     _given: pd.Index | None = None
+    _is_cumulative = False  # each row is about the sum of the steps up to it
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, cumulative: bool = False) -> None:
         self._sample, self._timeline = scenario.sample, scenario.timeline
+        self._is_cumulative = cumulative
 
     @property
     def index(self) -> pd.Index:
@@ -89,8 +91,8 @@ class Forecast(Targets):
     _original: tuple[str, float, float] | None = None  # the name, and the exponential to it
     _column = 0  # of the responses
 
-    def __init__(self, scenario: Scenario, laws: Sequence[Law]) -> None:
-        super().__init__(scenario)
+    def __init__(self, scenario: Scenario, laws: Sequence[Law], cumulative: bool = False) -> None:
+        super().__init__(scenario, cumulative)
         self.laws = list(laws)
 
     @classmethod
@@ -127,6 +129,11 @@ class Forecast(Targets):
         Forecast
             Of the same periods.
         """
+        if self._is_cumulative:
+            raise ValueError(
+                "a sum of logarithms is not the logarithm of the sum; take the exponential of the "
+                "paths of simulate(steps, anchor='end', repetitions=...), and add those up"
+            )
         found = re.fullmatch(
             r"(?:\w+\.)?(log|log10|log2|log1p)\(([^()]*|Q\([^()]*\))\)", self._name
         )
@@ -215,7 +222,8 @@ class Forecast(Targets):
         Returns
         -------
         Series or DataFrame or ndarray
-            For each step's own value, not for their sum; a column for each of several levels.
+            For each step's own value or, if the forecast is cumulative, for the sum up to it.
+            Each of several levels has a column.
         """
         return self._by_level(level, risk.value_at_risk, "value_at_risk")
 
@@ -230,8 +238,8 @@ class Forecast(Targets):
         Returns
         -------
         Series or DataFrame or ndarray
-            For each step's own value, with the sign and the shape of `value_at_risk`. It is
-            infinite under a tail as heavy as Cauchy's.
+            With the sign and the shape of `value_at_risk`. It is infinite under a tail as heavy as
+            Cauchy's.
         """
         return self._by_level(level, risk.expected_shortfall, "expected_shortfall")
 
@@ -355,7 +363,7 @@ class Forecast(Targets):
         levels : sequence of float
             The coverage of each band.
         history : int
-            The number of observations to show before it.
+            The number of observations to show before it; a cumulative forecast shows none.
         ax : Axes, optional
             Where to draw; by default a new figure.
 
@@ -371,7 +379,8 @@ class Forecast(Targets):
         observed = self._sample.endog[shown, self._column]
         if self._original is not None:
             observed = np.exp(self._original[1] * observed) + self._original[2]
-        ax.plot(past, observed, color="black", linewidth=1, label="Observed")
+        if not self._is_cumulative:
+            ax.plot(past, observed, color="black", linewidth=1, label="Observed")
         shades = np.linspace(0.88, 0.6, len(levels))
         for level, shade in zip(sorted(levels, reverse=True), shades, strict=True):
             low, high = self._interval(1 - check_probability("a level", level)).T
@@ -381,7 +390,7 @@ class Forecast(Targets):
         ax.plot(
             future, np.asarray(self.predicted_mean), "k--", marker=".", markersize=3, label="Mean"
         )
-        ax.set_ylabel(self._name)
+        ax.set_ylabel(f"Cumulative {self._name}" if self._is_cumulative else self._name)
         ax.legend(loc="best", ncols=len(levels) + 2, frameon=False, fontsize="small")
         return ax.figure
 

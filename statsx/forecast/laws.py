@@ -5,6 +5,7 @@ given the path before it. So it has a density, and far less noise than the draws
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -296,10 +297,15 @@ class PoissonLaw(Law):
         return self.cdf(np.ceil(np.asarray(y, dtype=float)) - 1)
 
     def logpdf(self, y: ArrayLike) -> Array:
-        y = np.asarray(y, dtype=float)
-        counts = np.abs(y)[..., None]
-        terms = special.xlogy(counts, self.rates) - self.rates - special.gammaln(counts + 1)
-        return np.where((y < 0) | (y > np.floor(y)), -np.inf, log_mixture(terms, self.weights))
+        return self.shifted_logpdf(0.0, y)
+
+    def shifted_logpdf(self, shifts: Array | float, y: ArrayLike) -> Array:
+        """The log probability, if each component is moved by its shift."""
+        counts = np.asarray(y, dtype=float)[..., None] - shifts
+        sizes = np.abs(counts)
+        terms = special.xlogy(sizes, self.rates) - self.rates - special.gammaln(sizes + 1)
+        is_impossible = (counts < 0) | (counts > np.floor(counts))
+        return log_mixture(np.where(is_impossible, -np.inf, terms), self.weights)
 
     def _support(self) -> tuple[float, float]:
         """Counts outside of which lies a probability below 1e-17."""
@@ -335,10 +341,15 @@ class PoissonLaw(Law):
 
 
 class SampleLaw(Law):
-    """The empirical law of simulated draws. It has no density, so its log score is NaN."""
+    """The empirical law of simulated draws. Without a `log_density`, its log score is NaN."""
 
-    def __init__(self, draws: ArrayLike) -> None:
+    log_density: Callable[[Array], Array] | None = None
+
+    def __init__(
+        self, draws: ArrayLike, log_density: Callable[[Array], Array] | None = None
+    ) -> None:
         self.draws: Array = np.sort(np.asarray(draws, dtype=float), axis=None)
+        self.log_density = log_density
 
     @property
     def mean(self) -> float:
@@ -359,7 +370,9 @@ class SampleLaw(Law):
         return self._share(np.asarray(y, dtype=float), "left")
 
     def logpdf(self, y: ArrayLike) -> Array:
-        return np.full(np.shape(y), np.nan)
+        if self.log_density is None:
+            return np.full(np.shape(y), np.nan)
+        return self.log_density(np.asarray(y, dtype=float))
 
     def ppf(self, q: ArrayLike) -> Array:
         return np.quantile(self.draws, np.asarray(q, dtype=float), method="inverted_cdf")

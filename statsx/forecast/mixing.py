@@ -12,11 +12,13 @@ from statsx.forecast.laws import (
     Law,
     NormalLaw,
     PoissonLaw,
+    SampleLaw,
     StudentTLaw,
     log_mixture,
     normal_quantiles,
 )
 from statsx.forecast.shifted import Shifted
+from statsx.forecast.sums import KnownMean
 
 _TAIL = 1e-4
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
@@ -30,6 +32,11 @@ def mix(laws: Sequence[Any], weights: ArrayLike | None = None) -> Law:
     shares = np.full(len(laws), 1 / len(laws)) if weights is None else np.asarray(weights, float)
     if len(laws) == 1:
         return laws[0]
+    if all(isinstance(law, KnownMean) for law in laws):
+        mean = float(np.average([law.mean for law in laws], weights=shares))
+        return KnownMean(mix([law.law for law in laws], weights), mean)
+    if weights is None and all(isinstance(law, SampleLaw) for law in laws):
+        return SampleLaw([law.draws for law in laws], MixtureLaw(laws, shares).logpdf)
     laws = [law.whole if isinstance(law, Shifted) else law for law in laws]
     kind = type(laws[0])
     if kind not in (NormalLaw, StudentTLaw, PoissonLaw) or any(type(x) is not kind for x in laws):

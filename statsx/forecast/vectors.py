@@ -27,9 +27,13 @@ class VectorForecast(Targets):
     """
 
     def __init__(
-        self, scenario: Scenario, laws: Sequence[Sequence[Law]], log_joint: Callable[[Array], Array]
+        self,
+        scenario: Scenario,
+        laws: Sequence[Sequence[Law]],
+        log_joint: Callable[[Array], Array],
+        cumulative: bool = False,
     ) -> None:
-        super().__init__(scenario)
+        super().__init__(scenario, cumulative)
         self.laws, self._log_joint = [list(each) for each in laws], log_joint
 
     def __getitem__(self, name: str) -> Forecast:

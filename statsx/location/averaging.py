@@ -9,16 +9,17 @@ import pandas as pd
 
 from statsx._checks import check_flag
 from statsx._typing import Labelled, Seed
+from statsx.base import ahead
 from statsx.forecast.accuracy import DieboldMariano, backtest_and_test
 from statsx.forecast.backtesting import backtest
 from statsx.forecast.forecasters import Fit, OwnForecaster
 from statsx.forecast.forecasts import Forecast
-from statsx.forecast.laws import Law, NormalLaw
-from statsx.forecast.mixing import ExpLaw, mix
 from statsx.forecast.record import Backtest
+from statsx.forecast.sums import laws_of_sums
 from statsx.formula import Sample, Scenario, future
 from statsx.formula.sample import with_log_response
 from statsx.location import candidates
+from statsx.location.candidate_futures import CandidateFuture, averaged_laws, averaged_paths
 from statsx.location.candidates import Candidate
 from statsx.location.distributions import NormalMixture
 from statsx.location.seasons import default_season
@@ -27,7 +28,6 @@ if TYPE_CHECKING:
     from statsx.location.results import ScoreDrivenLocationResults
 
 _SPIKY = NormalMixture(2, geometric=True)
-_WIDEST_LOG = 0.5  # past it, a lognormal mean is decided by a tail that the data say nothing of
 
 
 def select(model: Any, seasonal: Any, logs: bool | None) -> "ModelAverage":
@@ -111,6 +111,7 @@ class ModelAverage:
         n_paths: int | None = None,
         rng: Seed = 0,
         parameter_uncertainty: bool = True,
+        cumulative: bool = False,
     ) -> Forecast:
         """The weighted mixture of the candidates' predictive laws, in the response's units.
 
@@ -126,21 +127,31 @@ class ModelAverage:
         index : array_like, optional
             A label for each step, in place of its time.
         n_paths : int, optional
-            Ignored: the laws are in closed form.
+            The paths of a cumulative forecast, by default 5,000. Other laws are in closed form.
         rng : int or Generator
-            Ignored too.
+            The source of those paths.
         parameter_uncertainty : bool
             Allow for the error in each candidate's estimates.
+        cumulative : bool
+            Row k is the law of the sum of the first k steps, such as a quarter's sales or a ten-day
+            return. From the second row on it is simulated.
 
         Returns
         -------
         Forecast
             The law of each step.
         """
+        ahead.check_paths(steps, n_paths, "n_paths")
         scenario = future.forecasting(self.model.sample, steps, exog)
-        if scenario.blocked.any():
-            raise ValueError("a lag in the formula falls on a gap or a missing value")
-        forecast = self._mixed(scenario, check_flag("parameter_uncertainty", parameter_uncertainty))
+        ahead.check_reachable(scenario)
+        futures = self._futures(
+            scenario, check_flag("parameter_uncertainty", parameter_uncertainty)
+        )
+        laws = averaged_laws(futures)
+        if check_flag("cumulative", cumulative):
+            paths = averaged_paths(futures, n_paths or ahead.N_PATHS, np.random.default_rng(rng))
+            laws = laws_of_sums(laws, paths.law_of_sum)
+        forecast = Forecast(scenario, laws, cumulative)
         return forecast if index is None else forecast.relabelled(index)
 
     def forecast(self, steps: int = 1, exog: Any = None, **options: Any) -> Labelled:
@@ -162,28 +173,65 @@ class ModelAverage:
         """
         return self.get_forecast(steps, exog, **options).predicted_mean
 
-    def _mixed(self, scenario: Scenario, uncertain: bool) -> Forecast:
-        ahead = scenario.timeline.periods - self.model.sample.timeline.periods[-1]
-        groups, shares = list[list[Law]](), []
-        for logs, filter_ in enumerate((self._filter, candidates.in_logs(self._filter))):
-            own = [i for i in np.flatnonzero(self._weights) if self._candidates[i].logs == logs]
-            if own and filter_ is not None:
-                each = [
-                    candidates.predictive_components(
-                        filter_, self._candidates[i], ahead, scenario.exog, uncertain
-                    )
-                    * np.array([1, 1, self._weights[i]])[:, None, None]
-                    for i in own
-                ]
-                laws: list[Law] = [
-                    NormalLaw(*step) for step in np.concatenate(each, axis=2).swapaxes(0, 1)
-                ]
-                groups.append([ExpLaw(law, widest=_WIDEST_LOG) for law in laws] if logs else laws)
-                shares.append(self._weights[own].sum())
-        return Forecast(scenario, [mix(step, shares) for step in zip(*groups, strict=True)])
+    def simulate(
+        self,
+        nobs: int | None = None,
+        *,
+        anchor: str | None = None,
+        exog: Any = None,
+        steps: int | None = None,
+        rng: Seed = None,
+        repetitions: int | None = None,
+    ) -> Labelled:
+        """Paths that go on from the sample, with the laws of `get_forecast`.
+
+        Each path follows one candidate, and has that candidate's error of estimation.
+
+        Parameters
+        ----------
+        nobs : int
+            The number of steps.
+        anchor : {"end"}
+            An average has paths only from the end of the sample.
+        exog : DataFrame or array_like, optional
+            The future regressors, one row a step.
+        steps : int, optional
+            Another name for `nobs`.
+        rng : int or Generator, optional
+            The seed, or the source, of the random numbers.
+        repetitions : int, optional
+            Draw this many paths, one a column.
+
+        Returns
+        -------
+        Series or DataFrame or ndarray
+            In the response's units, labelled as a forecast is.
+        """
+        length: Any = ahead.length_of(nobs, steps)
+        if not ahead.starts_at_the_end(anchor, length, exog):
+            raise ValueError(
+                "an average has paths only from the end of the sample; pass anchor='end', or use "
+                "best.simulate()"
+            )
+        ahead.check_paths(length, repetitions, "repetitions")
+        scenario = future.forecasting(self.model.sample, length, exog)
+        ahead.check_reachable(scenario)
+        futures = self._futures(scenario, uncertain=True)
+        values = averaged_paths(futures, repetitions or 1, np.random.default_rng(rng)).values
+        labels = scenario.timeline.labels
+        return self.model.sample.label_draws(values.T[..., None], repetitions is not None, labels)
+
+    def _futures(self, scenario: Scenario, uncertain: bool) -> list[CandidateFuture]:
+        periods = scenario.timeline.periods - self.model.sample.timeline.periods[-1]
+        filters: Any = {False: self._filter, True: candidates.in_logs(self._filter)}
+        return [
+            CandidateFuture.of(filters[each.logs], each, weight, periods, scenario.exog, uncertain)
+            for each, weight in zip(self._candidates, self._weights, strict=True)
+            if weight
+        ]
 
     def _forecast(self, scenario: Scenario, rng: Any, n_paths: Any) -> Forecast:
-        return self._mixed(scenario, True)
+        return Forecast(scenario, averaged_laws(self._futures(scenario, uncertain=True)))
 
     def _on(self, sample: Sample, refit: bool) -> "ModelAverage":
         """On a sample that begins as this one does, with the same estimates unless `refit`."""

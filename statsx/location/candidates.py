@@ -1,4 +1,4 @@
-"""The candidates of `ScoreDrivenLocation.select`: their fits, weights and predictive laws.
+"""The candidates of `ScoreDrivenLocation.select`: their fits and weights.
 
 Every candidate is one model with some parameters held: a level with a drift, a damped slope, the
 seasonals, two centred normal components, and resets. So all climb at once, in the kernel's lanes.
@@ -11,14 +11,13 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from statsx._typing import Array, IntArray
+from statsx._typing import Array
 from statsx.base.jacobian import with_jacobian
 from statsx.base.optimize.multistart_bfgs import multistart_bfgs, numbered
 from statsx.location import estimation
 from statsx.location.components import RandomWalk, Seasonal, Slope
 from statsx.location.distributions.search_space import FLOOR
 from statsx.location.filter import Filter
-from statsx.location.likelihood import Likelihood
 from statsx.location.objective import of_kernel_rows
 from statsx.location.transforms import ParameterTransform
 
@@ -39,7 +38,6 @@ _WITHIN, _BETWEEN = 4.0, 25.0
 _PRIOR = {"level": 1.0, "damped": 1.0, "drift": 3.0, "growth": 0.3, "seasonal growth": 1.0}
 _SPIKES_COST = 4.0  # in AICc
 _LEAST_WEIGHT = 0.005
-_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -195,41 +193,3 @@ def weights(candidates: list[Candidate]) -> Array:
         shares[kinds == kind] = between * special.softmax(-own / _WITHIN)
     shares[shares < _LEAST_WEIGHT * shares.sum()] = 0
     return shares / shares.sum()
-
-
-def predictive_components(
-    filter_: Filter, candidate: Candidate, ahead: IntArray, exog: Array, uncertain: bool
-) -> Array:
-    """The means, scales and weights (3, steps, components) of its laws `ahead` periods on.
-
-    The steps not yet seen add up to a normal error. With `uncertain`, so does the estimates' error
-    in the location, by the delta method, and the variance is mixed over its own sampling law.
-    """
-    count, params, length = int(ahead.max()), candidate.params, len(filter_.y)
-    x = np.zeros((count, exog.shape[1]))
-    x[ahead - 1] = exog - filter_.first_x
-    longer = replace(
-        filter_, y=np.r_[filter_.y, np.full(count, np.nan)], x=np.vstack([filter_.x, x])
-    )
-    at, rows = Likelihood(longer, params), length - 1 + ahead
-    _, variances, shares = filter_.dist.unpack(at.law)  # type: ignore[attr-defined]
-    means = filter_.first_y + at.path.location[rows] + longer.x[rows] @ filter_.beta(params)
-    gains = filter_.responses(at.matrix, count) * filter_.space.precision(at.law)
-    spreads, factors, chances = np.r_[0, np.cumsum(gains**2)][ahead - 1], np.ones(1), np.ones(1)
-    if uncertain:
-        own = candidate.is_free.copy()
-        own[filter_.at["Errors"]] = False
-        slopes = at.dlocation[:, own]
-        past = slopes[longer.observed]
-        units = np.sqrt((past**2).sum(axis=0)) + 1e-300
-        information = (past / units).T @ (past / units) + 1e-8 * np.eye(own.sum())
-        future = slopes[rows] / units
-        spreads = spreads + (future * np.linalg.solve(information, future.T).T).sum(axis=1)
-        spare = filter_.nobs - own.sum()
-        factors, chances = filter_.nobs / special.chdtri(spare, special.ndtr(_NODES)), _WEIGHTS
-    if not candidate.robust:
-        variances, shares = variances[1:], np.ones(1)
-    parts = np.empty((3, len(ahead), len(variances), len(factors)))
-    parts[0], parts[2] = means[:, None, None], np.outer(shares, chances) / chances.sum()
-    parts[1] = np.sqrt((variances + variances[-1] * spreads[:, None])[:, :, None] * factors)
-    return parts.reshape(3, len(ahead), -1)

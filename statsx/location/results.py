@@ -13,6 +13,7 @@ from scipy import special
 
 from statsx._checks import check_flag, check_integer, check_probability
 from statsx._typing import Array, IntArray, Labelled
+from statsx.base.ahead import N_PATHS
 from statsx.base.estimate import Estimate
 from statsx.base.results import LikelihoodResults
 from statsx.base.summary import Report, delta_method_errors
@@ -28,7 +29,7 @@ from statsx.location import (
     search,
     simulation,
 )
-from statsx.location.filter import Filter
+from statsx.location.filter import Filter, Path
 from statsx.location.likelihood import Likelihood
 
 if TYPE_CHECKING:
@@ -377,10 +378,17 @@ class ScoreDrivenLocationResults(LikelihoodResults):
     # ---- Draws
 
     def _forecast(self, scenario: Scenario, rng: np.random.Generator, n_paths: int | None) -> Any:
-        n_paths = 5000 if n_paths is None else n_paths
-        return simulation.forecast(
-            scenario, self._filter, self._likelihood.params, self._likelihood.path, n_paths, rng
-        )
+        return simulation.forecast(scenario, *self._at_the_end, n_paths or N_PATHS, rng)
+
+    def _sums(self, scenario: Scenario, rng: np.random.Generator, n_paths: int | None) -> Any:
+        return simulation.cumulative_forecast(scenario, *self._at_the_end, n_paths or N_PATHS, rng)
+
+    def _paths(self, scenario: Scenario, count: int, rng: np.random.Generator) -> Array:
+        return simulation.continued(scenario, *self._at_the_end, count, rng).T[..., None]
+
+    @property
+    def _at_the_end(self) -> tuple[Filter, Array, Path]:
+        return self._filter, self._likelihood.params, self._likelihood.path
 
     @property
     def _joint_cov(self) -> Array:

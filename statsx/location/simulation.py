@@ -3,13 +3,17 @@
 Given the errors, the states follow linear recursions, and they do not depend on the regressors.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from statsx._checks import check_integer, check_size
 from statsx._ext import recursions
-from statsx._typing import Array, BoolArray
+from statsx._typing import Array, BoolArray, IntArray
 from statsx.forecast.forecasts import Forecast
+from statsx.forecast.laws import Law
 from statsx.forecast.shifted import shifted
+from statsx.forecast.sums import earlier_sums, laws_of_sums
 from statsx.formula import Scenario
 from statsx.location.filter import Filter, Path
 
@@ -20,10 +24,11 @@ def _draws(
     shape: tuple[int, int],
     rng: np.random.Generator,
     past: Path | None = None,
+    centred: bool = False,
 ) -> tuple[Array, Array, Array]:
     """Locations, scales and errors (periods, paths), from the first state or the end of `past`.
 
-    After `past`, the steps are given their exact mean of zero across the paths.
+    If `centred`, the steps are given their exact mean of zero across the paths.
     """
     layout, law, count = filter_.layout, filter_.law(params), len(filter_.layout.states)
     check_size("the simulation", *shape, 5 + 2 * (count + len(law)))
@@ -36,7 +41,7 @@ def _draws(
         scales = np.exp(recursions.driven_paths(*own, z * scores - 1, None))
     errors, steps = (scales * z, scales * scores) if layout.dynamic else (z, scores)
     resets = _resets(filter_, params, z, past) if filter_.breaks else None
-    means = 0.0 if past is None else steps.mean(axis=1, keepdims=True)
+    means = steps.mean(axis=1, keepdims=True) if centred else 0.0
     steps = (steps if resets is None else steps * ~resets) - means
     jumps = None if resets is None else errors * resets
     locations = recursions.driven_paths(
@@ -81,6 +86,54 @@ def new_paths(
     return locations + errors + filter_.beta(params) @ filter_.first_x
 
 
+def _ahead(
+    scenario: Scenario,
+    filter_: Filter,
+    params: Array,
+    path: Path,
+    count: int,
+    rng: np.random.Generator,
+    centred: bool = False,
+) -> tuple[Array, Array, Array]:
+    """Conditional means, scales and errors (targets, paths) after the sample."""
+    ahead = _periods_ahead(scenario)
+    rows = slice(None) if len(ahead) == ahead[-1] else ahead - 1
+    draws = _draws(filter_, params, (ahead[-1], count), rng, path, centred)
+    locations, scales, errors = (each[rows] for each in draws)
+    if centred and filter_.exog_names:  # only lags of the response feed on the errors
+        errors -= errors.mean(axis=1, keepdims=True)
+    return _means(scenario, filter_.beta(params), locations, errors), scales, errors
+
+
+def _periods_ahead(scenario: Scenario) -> IntArray:
+    return scenario.timeline.periods - scenario.sample.timeline.periods[-1]
+
+
+def continued(
+    scenario: Scenario,
+    filter_: Filter,
+    params: Array,
+    path: Path,
+    count: int,
+    rng: np.random.Generator,
+) -> Array:
+    """Responses (targets, paths) that go on from the end of `path`."""
+    means, _, errors = _ahead(scenario, filter_, params, path, count, rng)
+    return means + errors
+
+
+def _mixture(filter_: Filter, params: Array) -> Callable[[Array, Array], Law]:
+    """The law of a response, from its mean and its scale on each path."""
+    dist, law = filter_.dist, filter_.law(params)
+    of_error = None if filter_.layout.dynamic else dist.predictive_law(law, np.zeros(1), np.ones(1))
+
+    def over_paths(means: Array, scales: Array) -> Law:
+        quick = shifted(of_error, means) if of_error is not None and len(means) > 1 else None
+        return quick or dist.predictive_law(law, means, scales)
+
+    return over_paths
+
+
 def forecast(
     scenario: Scenario,
     filter_: Filter,
@@ -90,22 +143,34 @@ def forecast(
     rng: np.random.Generator,
 ) -> Forecast:
     """The law one period after the last observation is exact; later ones mix over paths."""
-    ahead = scenario.timeline.periods - scenario.sample.timeline.periods[-1]
+    ahead = _periods_ahead(scenario)
     if ahead[-1] == 1:
         known = filter_.origin(params) + path.location[-1], np.exp(path.log_scale[-1]), 0.0
-        locations, scales, errors = np.array(known)[:, None, None]
-    else:
-        shape = ahead[-1], check_integer("n_paths", n_paths, 2)
-        rows = slice(None) if len(ahead) == ahead[-1] else ahead - 1
-        locations, scales, errors = (x[rows] for x in _draws(filter_, params, shape, rng, path))
-        if filter_.exog_names:  # only lags of the response feed on the errors
-            errors -= errors.mean(axis=1, keepdims=True)
-    means = _means(scenario, filter_.beta(params), locations, errors)
-    law, is_constant = filter_.law(params), ahead[-1] > 1 and not filter_.layout.dynamic
-    of_error = filter_.dist.predictive_law(law, np.zeros(1), np.ones(1)) if is_constant else None
-    laws = []
+        location, scale, error = np.array(known)[:, None, None]
+        mean = _means(scenario, filter_.beta(params), location, error)
+        law = filter_.dist.predictive_law(filter_.law(params), mean[0], scale[0])
+        return Forecast(scenario, [law])
+    n_paths = check_integer("n_paths", n_paths, 2)
+    means, scales, _ = _ahead(scenario, filter_, params, path, n_paths, rng, centred=True)
+    mixture, laws = _mixture(filter_, params), []
     for steps, mean, scale in zip(ahead.tolist(), means, scales, strict=True):
         used = slice(1 if steps == 1 else None)
-        quick = shifted(of_error, mean) if of_error is not None and steps > 1 else None
-        laws.append(quick or filter_.dist.predictive_law(law, mean[used], scale[used]))
+        laws.append(mixture(mean[used], scale[used]))
     return Forecast(scenario, laws)
+
+
+def cumulative_forecast(
+    scenario: Scenario,
+    filter_: Filter,
+    params: Array,
+    path: Path,
+    n_paths: int,
+    rng: np.random.Generator,
+) -> Forecast:
+    """The laws of the sums of the first steps."""
+    laws = forecast(scenario, filter_, params, path, n_paths, rng).laws
+    means, scales, errors = _ahead(scenario, filter_, params, path, n_paths, rng)
+    means = means + earlier_sums(means + errors)
+    mixture = _mixture(filter_, params)
+    sums = laws_of_sums(laws, lambda step: mixture(means[step], scales[step]))
+    return Forecast(scenario, sums, cumulative=True)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from statsx._checks import MAX_POINTS, check_choice, check_integer, check_probability
 from statsx._typing import Array, Labelled, Seed
+from statsx.base.ahead import N_PATHS
 from statsx.base.results import Results
 from statsx.base.summary import Report
 from statsx.formula import Sample, Scenario
@@ -303,7 +304,13 @@ class MinimumMMDResults(Results):
         return frame[weights < check_probability("threshold", threshold)]
 
     def _forecast(self, scenario: Scenario, rng: np.random.Generator, n_paths: int | None) -> Any:
-        return self._predictor.forecast(scenario, 5000 if n_paths is None else n_paths, rng)
+        return self._predictor.forecast(scenario, n_paths or N_PATHS, rng)
+
+    def _sums(self, scenario: Scenario, rng: np.random.Generator, n_paths: int | None) -> Any:
+        return self._predictor.cumulative_forecast(scenario, n_paths or N_PATHS, rng)
+
+    def _paths(self, scenario: Scenario, count: int, rng: np.random.Generator) -> Array:
+        return self._predictor.continued(scenario, count, rng)
 
     def _report(self) -> Report:
         bandwidth = (

@@ -171,8 +171,8 @@ class Chain:
         for step in range(1, MAX_BURN_IN + 1):
             errors = self.errors((n_paths, count), rng)
             is_apart = not np.array_equal(histories, twins)
-            histories = self._stepped(which, histories, errors)
-            twins = self._stepped(which, twins, errors) if is_apart else histories
+            histories = self.stepped(which, histories, errors)
+            twins = self.stepped(which, twins, errors) if is_apart else histories
             if step % BURN_IN == 0 and (apart := (histories != twins).mean()) < 0.002:
                 break
             if step == BURN_IN and self._can_be_exact(which):
@@ -187,7 +187,8 @@ class Chain:
             )
         return histories, np.full((n_paths, 1), 1 / n_paths)
 
-    def _stepped(self, which: Any, histories: Array, errors: Array) -> Array:
+    def stepped(self, which: Any, histories: Array, errors: Array) -> Array:
+        """The histories one period on, under these errors."""
         return _pushed(
             histories, outcomes.drawn(self.index(which, histories), errors, self.is_recursive)
         )

@@ -12,6 +12,7 @@ from scipy import special
 
 from statsx._checks import MAX_DRAWS, MAX_PATHS, check_choice, check_integer, check_probability
 from statsx._typing import Array, IntArray, Labelled, Seed
+from statsx.base import ahead
 from statsx.base.results import LikelihoodResults
 from statsx.base.summary import Report
 from statsx.forecast.scores import score_binary
@@ -672,6 +673,9 @@ class DynamicProbitResults(LikelihoodResults):
         self,
         nobs: int | None = None,
         *,
+        anchor: str | None = None,
+        exog: Any = None,
+        steps: int | None = None,
         n_groups: int | None = None,
         data: Any = None,
         groups: Any = None,
@@ -681,10 +685,20 @@ class DynamicProbitResults(LikelihoodResults):
     ) -> Labelled:
         """Draw outcomes at the estimates, with `R_repaired`, as `DynamicProbit.simulate` does.
 
+        With ``anchor="end"`` each group goes on from its own last outcomes, and its effects are
+        drawn given its rows.
+
         Parameters
         ----------
         nobs : int, optional
-            Draw a new path of this many periods, for a model without regressors.
+            Draw a new path of this many periods, for a model without regressors; or so many steps
+            from the end.
+        anchor : {"start", "end"}, optional
+            "end" gives paths that go on from the sample, labelled as a forecast is.
+        exog : DataFrame or array_like, optional
+            With ``anchor="end"``, the future regressors, as in `get_forecast`.
+        steps : int, optional
+            Another name for `nobs`.
         n_groups : int, optional
             With `nobs`, draw a panel of this many units.
         data : DataFrame or array_like, optional
@@ -702,6 +716,14 @@ class DynamicProbitResults(LikelihoodResults):
             Zeros and ones, with a column for each outcome. A row that is neither drawn nor lends
             a lag is NaN.
         """
+        nobs = ahead.length_of(nobs, steps)
+        if ahead.starts_at_the_end(anchor, nobs, exog):
+            if any(each is not None for each in (n_groups, data, groups, time)):
+                raise ValueError(
+                    "anchor='end' goes on from the sample's own groups, so it takes no n_groups, "
+                    "data, groups or time; give the future rows as exog="
+                )
+            return self._continued(nobs, exog, repetitions, rng)
         equations, params = self._equations, self.estimate.params.copy()
         params[equations.rhos] = self._joint_corr[np.triu_indices(equations.size, 1)]
         return self.model.simulate(
@@ -719,8 +741,10 @@ class DynamicProbitResults(LikelihoodResults):
         return scenario
 
     def _forecast(self, scenario: Scenario, rng: np.random.Generator, n_paths: int | None) -> Any:
-        n_paths = 2000 if n_paths is None else n_paths
-        return simulation.forecast(self._chain(scenario), n_paths, rng)
+        return simulation.forecast(self._chain(scenario), n_paths or simulation.N_PATHS, rng)
+
+    def _paths(self, scenario: Scenario, count: int, rng: np.random.Generator) -> Array:
+        return simulation.continued(self._chain(scenario), count, rng)
 
     def _resamples(self, rngs: Sequence[np.random.Generator]) -> Iterable[Sample]:
         return simulation.resamples(self.model.sample, self._equations, self.estimate.params, rngs)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from statsx._checks import check_integer
+from statsx._checks import MAX_PATHS, check_integer, check_size
 from statsx._typing import Array, BoolArray, IntArray, Labelled
 from statsx.forecast.forecasts import BinaryForecast
 from statsx.formula import Sample, Scenario, future
@@ -18,6 +18,9 @@ from statsx.probit.equations import Equations
 
 MAX_ROWS = 2_000
 """Impulse responses and prevalence average over at most this many evenly spaced rows."""
+
+N_PATHS = 2_000
+"""The default for a forecast that is simulated."""
 
 _NODES = {1: 24, 2: 9}  # a dimension, in the law of the unit effects
 
@@ -72,7 +75,7 @@ def simulate(
     chain = Chain(scenario, equations, params)
     if np.linalg.eigvalsh(equations.corr(params))[0] <= 0:
         raise ValueError("the correlations do not form a positive-definite matrix")
-    count = 1 if repetitions is None else check_integer("repetitions", repetitions, 1)
+    count = 1 if repetitions is None else check_integer("repetitions", repetitions, 1, MAX_PATHS)
     endog, effects = scenario.paths(count), _new_effects(chain, count, rng)
     specification = scenario.design.specification
     keeps_first = any(specification.feeds_back(node.inner) for node in specification.of_units)
@@ -163,6 +166,35 @@ def forecast(chain: Chain, n_paths: int, rng: np.random.Generator) -> BinaryFore
     return BinaryForecast(
         scenario, probabilities, partial(_log_joint, waves, steps, chain.corr, scenario.blocked)
     )
+
+
+def continued(chain: Chain, count: int, rng: np.random.Generator) -> Array:
+    """Outcomes (paths, targets, outcomes) that go on from each group's history and effects."""
+    scenario, size = chain.scenario, chain.equations.size
+    check_size("the simulation", count, len(scenario.targets), size)
+    chain, histories = _starting_points(chain, count, rng)
+    paths = np.empty((count, len(scenario.targets), size))
+    for wave in scenario.waves:
+        errors = chain.errors((count, len(wave)), rng)
+        histories = chain.stepped(wave, histories, errors)
+        paths[:, wave] = histories[:, :, 0]
+    paths[:, scenario.blocked] = np.nan
+    return paths
+
+
+def _starting_points(chain: Chain, count: int, rng: np.random.Generator) -> tuple[Chain, Array]:
+    """For each path and group, its effects and its last outcomes, drawn given what is known."""
+    n_groups = len(chain.scenario.waves[0])
+    chain, first, shares = _over_effects(chain, chain.scenario.waves[0], given_rows=True)
+    particles = max(N_PATHS // len(shares), 2)
+    histories, weights = bridging.first_histories(chain, first, particles, rng)
+    histories = np.broadcast_to(histories, (*weights.shape, *histories.shape[2:]))
+    chances = (weights * shares.ravel()).reshape(-1, n_groups)
+    picks = np.transpose([rng.choice(len(own), count, p=own / own.sum()) for own in chances.T])
+    history, effect = np.divmod(picks, len(shares))
+    targets = effect * n_groups + np.arange(n_groups)
+    shifts = None if chain.shifts is None else chain.shifts[targets]
+    return replace(chain, shifts=shifts), histories[history, targets]
 
 
 def _log_joint(

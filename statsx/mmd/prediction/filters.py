@@ -7,13 +7,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Protocol
 
 import numpy as np
 from scipy import special
 
 from statsx._typing import Array
-from statsx.forecast.laws import Law, NormalLaw, PoissonLaw, StudentTLaw
+from statsx.forecast.laws import Law, NormalLaw, PoissonLaw, SampleLaw, StudentTLaw
 from statsx.mmd.processes import innovations
 
 
@@ -94,7 +95,8 @@ class Outlook:
     df : float or None
         The degrees of freedom of Student-t laws; None for normal ones.
     draws : ndarray, optional
-        The paths themselves, for a mean that holds lagged responses.
+        The paths themselves. Cumulative forecasts, simulations from the end of the sample, and a
+        mean that holds lagged responses need them.
     counts : bool
         The laws are Poisson.
     """
@@ -113,7 +115,7 @@ class Outlook:
         step : int
             Counted from zero.
         shift : ndarray
-            The regression mean along each path.
+            What each path adds: the regression mean, and in a sum the earlier steps.
 
         Returns
         -------
@@ -121,7 +123,10 @@ class Outlook:
             Of the response at that step.
         """
         if self.counts:
-            return PoissonLaw(self.means[step])
+            law = PoissonLaw(self.means[step])
+            if self.draws is None or not shift.any():
+                return law
+            return SampleLaw(self.draws[step] + shift, partial(law.shifted_logpdf, shift))
         means, scales = self.means[step] + shift, self.deviations[step]
         if (means == means[0]).all() and (scales == scales[0]).all():
             means, scales = means[:1], scales[:1]

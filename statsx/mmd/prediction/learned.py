@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import special
 
 from statsx._typing import Array, IntArray
-from statsx.forecast.laws import Law, NormalLaw
+from statsx.forecast.laws import Law, NormalLaw, SampleLaw
 from statsx.forecast.warped import Warp, WarpedLaw
 from statsx.mmd.auxiliary.filter import LOG_SCALE, LOG_WIDENING, MEAN, AuxiliaryFilter
 from statsx.mmd.auxiliary.scaling import Scaling, is_whole, regressor_summaries
@@ -210,11 +211,8 @@ class LearnedOutlook:
         if warp == Warp():
             return NormalLaw(means + shift[: len(means), None], scales, weights)
         if np.ptp(shift) > 0:
-            raise ValueError(
-                "lagged responses in the mean cannot be added to a process that is positive or "
-                "whole; "
-                "let the process describe the dynamics"
-            )
+            density = partial(_log_density, warp, (weights, means, scales), shift)
+            return SampleLaw(self.draws[step, :, series] + shift, density)
         return WarpedLaw(warp, weights, means, scales, float(shift[0]))
 
     def log_joint(self, step: int, errors: Array) -> float:
@@ -225,6 +223,14 @@ class LearnedOutlook:
         )
         logs = sum(warp.log_density(x[:, None], *law) for x, warp, law in laws)
         return float(special.logsumexp(logs, b=1 / len(values)))
+
+
+def _log_density(warp: Warp, laws: Mixtures, shifts: Array, y: Array) -> Array:
+    """Of the mixture over the paths, each of which has its own law and its own shift."""
+    x = y[..., None] - shifts
+    if warp.whole:  # the sum of the shifts may be off by rounding
+        x = np.where(np.abs(x - np.round(x)) < 1e-9, np.round(x), x)
+    return special.logsumexp(warp.log_density(x[..., None], *laws), axis=-1, b=1 / len(shifts))
 
 
 def _as_path(series: Array) -> tuple[Array, IntArray]:

@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from statsx._checks import check_integer, check_size
-from statsx._typing import Array, BoolArray
+from statsx._typing import Array, BoolArray, IntArray
 from statsx.forecast.forecasts import Forecast
-from statsx.forecast.laws import NormalLaw
+from statsx.forecast.laws import Law, NormalLaw
+from statsx.forecast.sums import earlier_sums, laws_of_sums
 from statsx.forecast.vectors import VectorForecast
 from statsx.formula import Scenario, future
 from statsx.mmd.estimation.estimator import MMDEstimator
 from statsx.mmd.prediction.discounting import discounted
 from statsx.mmd.prediction.filters import Filtered
 from statsx.mmd.prediction.learned import LearnedFilter, LearnedOutlook
+from statsx.mmd.prediction.particles import PARTICLES, ParticleFilter
 from statsx.mmd.processes.driven import by_period, exog_of
 from statsx.mmd.processes.simulator import stationary_paths
 
@@ -85,13 +87,14 @@ class Predictor:
             self.resistant[0] if self.estimator.settings.robust_filter else self._run(self._series)
         )
 
-    def forecast(
-        self, scenario: Scenario, n_paths: int, rng: np.random.Generator
-    ) -> Forecast | VectorForecast:
+    def _ahead(
+        self, look: Any, scenario: Scenario, count: int, rng: np.random.Generator
+    ) -> _Future:
+        """What one of the filter's methods gives, with the regression mean along its paths."""
         sample, series, extra = self.estimator.sample, self._series.copy(), []
         steps = scenario.timeline.periods - sample.timeline.periods[-1] - 1
         width = 150 if isinstance(self.filter, LearnedFilter) else 4
-        check_size("the forecast", width, int(steps[-1]) + 1, check_integer("n_paths", n_paths, 2))
+        check_size("the forecast", width, int(steps[-1]) + 1, check_integer("n_paths", count, 2))
         if self.estimator.settings.robust_filter:
             series[self.resistant[1]] = np.nan
         if self.estimator.settings.process.uses_exog:
@@ -99,23 +102,79 @@ class Predictor:
             periods = np.r_[sample.timeline.age, len(series) + steps[is_known]]
             exog = by_period(np.vstack([sample.exog, scenario.exog[is_known]]), periods)
             extra = [np.pad(exog, ((0, len(series) + steps[-1] + 1 - len(exog)), (0, 0)), "edge")]
-        outlook = self.filter.ahead(series, int(steps[-1]) + 1, n_paths, rng, *extra)
-        draws = np.atleast_3d(outlook.means if outlook.draws is None else outlook.draws)[steps]
-        shifts = _means_along(
-            scenario, self.estimator.coefficients(self.params), draws.swapaxes(0, 1)
-        )
-        laws = [
-            [
-                NormalLaw(np.nan, np.nan)
-                if np.isnan(shift).any()
-                else outlook.law(step, shift, *[i][: i > 0])
-                for step, shift in zip(steps, of_series, strict=True)
-            ]
-            for i, of_series in enumerate(shifts.T)
-        ]
-        if not laws[1:]:
-            return Forecast(scenario, laws[0])
-        return VectorForecast(scenario, laws, partial(_log_joint, outlook, steps, shifts))
+        outlook = look(series, int(steps[-1]) + 1, count, rng, *extra)
+        draws = np.atleast_3d(outlook.means if outlook.draws is None else outlook.draws)
+        draws = draws[steps].swapaxes(0, 1)
+        shifts = _means_along(scenario, self.estimator.coefficients(self.params), draws)
+        return _Future(outlook, steps, shifts, draws + shifts)
+
+    def _along_paths(self, scenario: Scenario, count: int, rng: np.random.Generator) -> _Future:
+        """A filter whose `ahead` is in closed form simulates in a method of its own."""
+        look = getattr(self.filter, "along_paths", self.filter.ahead)
+        found = self._ahead(look, scenario, count, rng)
+        if found.outlook.draws is None:
+            raise ValueError(
+                f"the filter of {self.estimator.process.label} simulates no paths; let its ahead() "
+                "give the Outlook its draws, or let make_filter return None"
+            )
+        return found
+
+    def forecast(
+        self, scenario: Scenario, n_paths: int, rng: np.random.Generator
+    ) -> Forecast | VectorForecast:
+        found = self._ahead(self.filter.ahead, scenario, n_paths, rng)
+        return found.forecast(scenario, found.laws(), cumulative=False)
+
+    def cumulative_forecast(
+        self, scenario: Scenario, n_paths: int, rng: np.random.Generator
+    ) -> Forecast | VectorForecast:
+        if hasattr(self.filter, "along_paths"):
+            own = self._ahead(self.filter.ahead, scenario, n_paths, rng)
+            found = self._along_paths(scenario, n_paths, rng)
+        else:
+            own = found = self._along_paths(scenario, n_paths, rng)
+        earlier = earlier_sums(found.responses.swapaxes(0, 1)).swapaxes(0, 1)
+        sums = replace(found, shifts=found.shifts + earlier)
+        laws = [laws_of_sums(each, partial(sums.law, i)) for i, each in enumerate(own.laws())]
+        return sums.forecast(scenario, laws, cumulative=True)
+
+    def continued(self, scenario: Scenario, count: int, rng: np.random.Generator) -> Array:
+        """Responses (paths, targets, series) that go on from the sample."""
+        if not isinstance(self.filter, ParticleFilter):
+            return self._along_paths(scenario, max(count, 2), rng).responses[:count]
+        # The paths are its particles too, and a few would not know the past.
+        responses = self._along_paths(scenario, max(count, PARTICLES), rng).responses
+        return responses[rng.permutation(len(responses))[:count]]
+
+
+@dataclass(frozen=True)
+class _Future:
+    """A filter's outlook at the `steps` that are targets, and what each path adds to it."""
+
+    outlook: Any
+    steps: IntArray
+    shifts: Array  # (paths or 1, targets, series)
+    responses: Array  # (paths, targets, series); the means, if the outlook has no draws
+
+    def law(self, series: int, target: int) -> Law:
+        shift = self.shifts[:, target, series]
+        if np.isnan(shift).any():
+            return NormalLaw(np.nan, np.nan)
+        if series == 0:
+            return self.outlook.law(self.steps[target], shift)
+        return self.outlook.law(self.steps[target], shift, series)
+
+    def laws(self) -> list[list[Law]]:
+        _, targets, series = self.shifts.shape
+        return [[self.law(i, target) for target in range(targets)] for i in range(series)]
+
+    def forecast(
+        self, scenario: Scenario, laws: list[list[Law]], cumulative: bool
+    ) -> Forecast | VectorForecast:
+        if len(laws) == 1:
+            return Forecast(scenario, laws[0], cumulative)
+        log_joint = partial(_log_joint, self.outlook, self.steps, self.shifts)
+        return VectorForecast(scenario, laws, log_joint, cumulative)
 
 
 def _log_joint(outlook: LearnedOutlook, steps: Any, shifts: Array, outcomes: Array) -> Array:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -205,8 +206,8 @@ class _Kalman:
     params: Array
     df: float | None
 
-    def _moments(self, series: Array) -> tuple[Array, Array]:
-        # In units of sigma, since the filter's tolerances are absolute.
+    def _output(self, series: Array) -> Any:
+        """statsmodels' filter, in units of sigma, since its tolerances are absolute."""
         sigma = np.sqrt(self.params[-1])
         transition, loadings, variance = self.process._state_space(np.r_[self.params[:-1], 1.0])
         size = len(loadings)
@@ -216,7 +217,10 @@ class _Kalman:
         )  # fmt: skip
         kalman.bind(series / sigma)
         kalman.initialize_known(np.zeros(size), variance)
-        output = kalman.filter()
+        return kalman.filter()
+
+    def _moments(self, series: Array) -> tuple[Array, Array]:
+        output, sigma = self._output(series), np.sqrt(self.params[-1])
         mean, variances = output.predicted_state[0, :-1], output.predicted_state_cov[0, 0, :-1]
         return sigma * mean, sigma**2 * variances
 
@@ -236,6 +240,23 @@ class _Kalman:
         weights = self.process._simulate(self.params, np.eye(steps, 1), 0)
         last = variance - np.cumsum(weights**2, axis=0) + weights[0] ** 2
         return Outlook(mean + np.hstack([earlier, -earlier]), np.sqrt(last), df)
+
+    def along_paths(
+        self, series: Array, steps: int, paths: int, rng: np.random.Generator
+    ) -> Outlook:
+        """Draw each prediction error, and update the state by it."""
+        # The gains and the variances do not depend on the values, so zeros can stand for those.
+        output, sigma = self._output(np.r_[series, np.zeros(steps)]), np.sqrt(self.params[-1])
+        transition = output.transition[:, :, 0]
+        covariances = output.predicted_state_cov[:, 0, len(series) : -1].T  # with the response
+        deviations = sigma * np.sqrt(covariances[:, :1])
+        errors = deviations * innovations.draw(rng, (steps, paths), self.df)
+        state = sigma * output.predicted_state[:, len(series), None]
+        means = np.empty((steps, paths))
+        for step, covariance in enumerate(covariances):
+            means[step] = state[0]
+            state = transition @ (state + np.outer(covariance / covariance[0], errors[step]))
+        return Outlook(means, deviations, self.df, means + errors)
 
 
 def _lagged(x: Array, count: int) -> Array:
