@@ -18,7 +18,7 @@ from statsx.forecast.laws import (
     normal_quantiles,
 )
 from statsx.forecast.shifted import Shifted
-from statsx.forecast.sums import KnownMean
+from statsx.forecast.sums import KnownMoments
 
 _TAIL = 1e-4
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
@@ -32,9 +32,10 @@ def mix(laws: Sequence[Any], weights: ArrayLike | None = None) -> Law:
     shares = np.full(len(laws), 1 / len(laws)) if weights is None else np.asarray(weights, float)
     if len(laws) == 1:
         return laws[0]
-    if all(isinstance(law, KnownMean) for law in laws):
+    if all(isinstance(law, KnownMoments) for law in laws):
         mean = float(np.average([law.mean for law in laws], weights=shares))
-        return KnownMean(mix([law.law for law in laws], weights), mean)
+        missed = float(np.average([law.missed_variance for law in laws], weights=shares))
+        return KnownMoments(mix([law.law for law in laws], weights), mean, missed)
     if weights is None and all(isinstance(law, SampleLaw) for law in laws):
         return SampleLaw([law.draws for law in laws], MixtureLaw(laws, shares).logpdf)
     laws = [law.whole if isinstance(law, Shifted) else law for law in laws]

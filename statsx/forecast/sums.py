@@ -13,11 +13,11 @@ from statsx._typing import Array, ArrayLike
 from statsx.forecast.laws import Law
 
 
-class KnownMean(Law):
-    """A simulated law whose mean is known more precisely than its paths give it."""
+class KnownMoments(Law):
+    """A simulated law whose moments are known more precisely than its paths give them."""
 
-    def __init__(self, law: Law, mean: float) -> None:
-        self.law, self._mean = law, mean
+    def __init__(self, law: Law, mean: float, missed_variance: float) -> None:
+        self.law, self._mean, self.missed_variance = law, mean, missed_variance
 
     @property
     def mean(self) -> float:
@@ -25,7 +25,7 @@ class KnownMean(Law):
 
     @property
     def variance(self) -> float:
-        return self.law.variance
+        return max(self.law.variance + self.missed_variance, 0.0)
 
     def cdf(self, y: ArrayLike) -> Array:
         return self.law.cdf(y)
@@ -51,7 +51,14 @@ def earlier_sums(paths: Array) -> Array:
     return np.cumsum(np.concatenate([np.zeros_like(paths[:1]), paths[:-1]]), axis=0)
 
 
-def laws_of_sums(laws: Sequence[Law], law_of_sum: Callable[[int], Law]) -> list[Law]:
-    """From each step's own law, and the simulated law of the sum that ends at a later step."""
+def laws_of_sums(laws: Sequence[Law], paths: Array, law_of_sum: Callable[[int], Law]) -> list[Law]:
+    """From each step's own law, and the simulated law of the sum that ends at a later step.
+
+    Under heavy tails the `paths` (steps, paths) miss much of a step's variance. Its own law knows
+    that part, so only the covariances between steps are left to the simulation.
+    """
     means = list(accumulate(law.mean for law in laws))
-    return [laws[0], *(KnownMean(law_of_sum(k), means[k]) for k in range(1, len(laws)))]
+    missed = [law.variance - float(step.var()) for law, step in zip(laws, paths, strict=True)]
+    before = [0.0, *accumulate(missed)]
+    later = [KnownMoments(law_of_sum(k), means[k], before[k]) for k in range(1, len(laws))]
+    return [laws[0], *later]

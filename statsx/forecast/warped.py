@@ -20,18 +20,22 @@ class Warp:
     """The map from a latent value v to an observation.
 
     It is ``bend * sinh(v)``, or v itself for an infinite bend; then rounded if `whole`, and held
-    at `floor` or above.
+    at `floor` or above. A bent value stops at the latent size `reach`, since sinh would give a
+    wide component of next to no weight the whole mean.
     """
 
     bend: float = np.inf
     whole: bool = False
     floor: float = -np.inf
+    reach: float = 50.0
 
     def latent(self, x: Array) -> Array:
         return x if np.isinf(self.bend) else np.arcsinh(x / self.bend)
 
     def unrounded(self, v: Array) -> Array:
-        return v if np.isinf(self.bend) else self.bend * np.sinh(np.clip(v, -50, 50))
+        if np.isinf(self.bend):
+            return v
+        return self.bend * np.sinh(np.clip(v, -self.reach, self.reach))
 
     def observed(self, v: Array) -> Array:
         x = self.unrounded(v)
@@ -62,12 +66,8 @@ class Warp:
 
     def moments(self, means: Array, scales: Array) -> tuple[Array, Array]:
         """The mean and variance of each component."""
-        if not self.whole and np.isinf(self.floor):
-            if np.isinf(self.bend):
-                return means, scales**2
-            growth = np.exp(np.minimum(scales**2, 50))
-            variance = 0.5 * self.bend**2 * (growth - 1) * (growth * np.cosh(2 * means) + 1)
-            return self.unrounded(means) * np.sqrt(growth), variance
+        if self == Warp():
+            return means, scales**2
         x = np.maximum(self.unrounded(means[..., None] + scales[..., None] * _NODES), self.floor)
         mean = x @ _WEIGHTS / _WEIGHTS.sum()
         variance = (x - mean[..., None]) ** 2 @ _WEIGHTS / _WEIGHTS.sum() + self.whole / 12

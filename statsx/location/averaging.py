@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from statsx._checks import check_flag
+from statsx._checks import check_flag, check_integer
 from statsx._typing import Labelled, Seed
 from statsx.base import ahead
 from statsx.forecast.accuracy import DieboldMariano, backtest_and_test
@@ -149,8 +149,9 @@ class ModelAverage:
         )
         laws = averaged_laws(futures)
         if check_flag("cumulative", cumulative):
-            paths = averaged_paths(futures, n_paths or ahead.N_PATHS, np.random.default_rng(rng))
-            laws = laws_of_sums(laws, paths.law_of_sum)
+            count = check_integer("n_paths", n_paths or ahead.N_PATHS, 2)
+            paths = averaged_paths(futures, count, np.random.default_rng(rng))
+            laws = laws_of_sums(laws, paths.values, paths.law_of_sum)
         forecast = Forecast(scenario, laws, cumulative)
         return forecast if index is None else forecast.relabelled(index)
 

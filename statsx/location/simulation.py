@@ -13,7 +13,7 @@ from statsx._typing import Array, BoolArray, IntArray
 from statsx.forecast.forecasts import Forecast
 from statsx.forecast.laws import Law
 from statsx.forecast.shifted import shifted
-from statsx.forecast.sums import earlier_sums, laws_of_sums
+from statsx.forecast.sums import KnownMoments, earlier_sums, laws_of_sums
 from statsx.formula import Scenario
 from statsx.location.filter import Filter, Path
 
@@ -95,14 +95,12 @@ def _ahead(
     rng: np.random.Generator,
     centred: bool = False,
 ) -> tuple[Array, Array, Array]:
-    """Conditional means, scales and errors (targets, paths) after the sample."""
+    """Locations, scales and errors (targets, paths) after the sample."""
     ahead = _periods_ahead(scenario)
     rows = slice(None) if len(ahead) == ahead[-1] else ahead - 1
     draws = _draws(filter_, params, (ahead[-1], count), rng, path, centred)
     locations, scales, errors = (each[rows] for each in draws)
-    if centred and filter_.exog_names:  # only lags of the response feed on the errors
-        errors -= errors.mean(axis=1, keepdims=True)
-    return _means(scenario, filter_.beta(params), locations, errors), scales, errors
+    return locations, scales, errors
 
 
 def _periods_ahead(scenario: Scenario) -> IntArray:
@@ -118,8 +116,8 @@ def continued(
     rng: np.random.Generator,
 ) -> Array:
     """Responses (targets, paths) that go on from the end of `path`."""
-    means, _, errors = _ahead(scenario, filter_, params, path, count, rng)
-    return means + errors
+    locations, _, errors = _ahead(scenario, filter_, params, path, count, rng)
+    return _means(scenario, filter_.beta(params), locations, errors) + errors
 
 
 def _mixture(filter_: Filter, params: Array) -> Callable[[Array, Array], Law]:
@@ -151,11 +149,21 @@ def forecast(
         law = filter_.dist.predictive_law(filter_.law(params), mean[0], scale[0])
         return Forecast(scenario, [law])
     n_paths = check_integer("n_paths", n_paths, 2)
-    means, scales, _ = _ahead(scenario, filter_, params, path, n_paths, rng, centred=True)
-    mixture, laws = _mixture(filter_, params), []
-    for steps, mean, scale in zip(ahead.tolist(), means, scales, strict=True):
-        used = slice(1 if steps == 1 else None)
-        laws.append(mixture(mean[used], scale[used]))
+    locations, scales, errors = _ahead(scenario, filter_, params, path, n_paths, rng, centred=True)
+    beta, mixture = filter_.beta(params), _mixture(filter_, params)
+
+    def laws_with(errors: Array) -> list[Law]:
+        means = _means(scenario, beta, locations, errors)
+        used = [slice(1 if steps == 1 else None) for steps in ahead.tolist()]
+        return [mixture(means[i, paths], scales[i, paths]) for i, paths in enumerate(used)]
+
+    if not any(scenario.design.lagged_responses):  # only those lags feed on the errors
+        return Forecast(scenario, laws_with(errors))
+    laws = laws_with(errors - errors.mean(axis=1, keepdims=True))
+    if np.isinf(filter_.dist.error_variance(filter_.law(params))):
+        # A few huge draws then decide the errors' mean, and centring would move all the others.
+        pairs = zip(laws_with(errors), laws, strict=True)
+        laws = [KnownMoments(plain, centred.mean, 0.0) for plain, centred in pairs]
     return Forecast(scenario, laws)
 
 
@@ -169,8 +177,10 @@ def cumulative_forecast(
 ) -> Forecast:
     """The laws of the sums of the first steps."""
     laws = forecast(scenario, filter_, params, path, n_paths, rng).laws
-    means, scales, errors = _ahead(scenario, filter_, params, path, n_paths, rng)
-    means = means + earlier_sums(means + errors)
+    locations, scales, errors = _ahead(scenario, filter_, params, path, n_paths, rng)
+    means = _means(scenario, filter_.beta(params), locations, errors)
+    paths = means + errors
+    means = means + earlier_sums(paths)
     mixture = _mixture(filter_, params)
-    sums = laws_of_sums(laws, lambda step: mixture(means[step], scales[step]))
+    sums = laws_of_sums(laws, paths, lambda step: mixture(means[step], scales[step]))
     return Forecast(scenario, sums, cumulative=True)

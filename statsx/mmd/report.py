@@ -14,6 +14,7 @@ from statsx.mmd.auxiliary.scores import AuxiliaryScores
 from statsx.mmd.estimation.estimator import MMDEstimator
 from statsx.mmd.prediction.filters import Filtered
 from statsx.mmd.processes import ARMA, GARCH, GJR
+from statsx.mmd.processes.driven import known_regressors
 
 _KERNELS = {"gaussian": "Gaussian", "laplace": "Laplace", "imq": "inv. multiquadric"}
 
@@ -86,8 +87,9 @@ def _notes(estimator: MMDEstimator, estimate: Estimate, memory: int, lost: int) 
         notes.append(
             f"The simulator takes the regressors {', '.join(estimator.sample.exog_names)}."
         )
-        if missing := int(estimator.sample.timeline.gaps.sum()):
-            notes.append(f"They are interpolated in the {missing} period(s) without a row.")
+        ages, last = known_regressors(estimator.sample)[1], estimator.sample.timeline.age[-1]
+        if missing := int(last + 1 - (ages <= last).sum()):
+            notes.append(f"They are interpolated in the {missing} period(s) that lack them.")
     if estimator.own.start and estimate.fitted:
         notes.append(
             "The mean is a bisquare regression; its error is part of every standard error."

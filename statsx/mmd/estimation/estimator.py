@@ -25,7 +25,7 @@ from statsx.mmd.estimation.rounds import Search
 from statsx.mmd.estimation.search import candidate_starts, search
 from statsx.mmd.inference.covariance import Linearization, default_maxlags
 from statsx.mmd.processes.base import Process
-from statsx.mmd.processes.driven import Driven, by_period
+from statsx.mmd.processes.driven import Driven, by_period, known_regressors
 from statsx.mmd.processes.simulator import stationary_paths
 
 _MAXITER = {"newton": 200, "sgd": 1000}
@@ -70,11 +70,9 @@ class MMDEstimator:
     def process(self) -> Process:
         """Tied to the sample's regressors, if it takes them."""
         process, sample = self.settings.process, self.sample
-        return (
-            Driven(process, by_period(sample.exog, sample.timeline.age))
-            if process.uses_exog
-            else process
-        )
+        if not process.uses_exog:
+            return process
+        return Driven(process, by_period(*known_regressors(sample))[: sample.timeline.age[-1] + 1])
 
     @property
     def design(self) -> Array:

@@ -7,8 +7,10 @@ from functools import partial
 
 import numpy as np
 from scipy import special
+from statsmodels.tools.sm_exceptions import ValueWarning
 
 from statsx._typing import Array, IntArray
+from statsx._warnings import warn
 from statsx.forecast.laws import Law, NormalLaw, SampleLaw
 from statsx.forecast.warped import Warp, WarpedLaw
 from statsx.mmd.auxiliary.filter import LOG_SCALE, LOG_WIDENING, MEAN, AuxiliaryFilter
@@ -16,7 +18,7 @@ from statsx.mmd.auxiliary.scaling import Scaling, is_whole, regressor_summaries
 from statsx.mmd.prediction.filters import Filtered
 from statsx.mmd.prediction.network import Network
 from statsx.mmd.processes.base import Process
-from statsx.mmd.processes.driven import exog_of
+from statsx.mmd.processes.driven import Driven
 from statsx.mmd.processes.simulator import stationary_paths
 
 _POINTS, _LENGTH = 200_000, 500
@@ -24,6 +26,10 @@ _POINTS, _LENGTH = 200_000, 500
 _GAPS = (1, 1, 1, 1, 2, 2, 3, 5, 10)
 # A value that so many of the simulated ones share at their minimum is an atom.
 _ATOM = 0.002
+# A bent law ends at the largest simulated value. Regressors may lead to this multiple of it.
+_DRIVEN_REACH = 100
+# From the middle of a regressor's range, in widths of that range.
+_FARTHEST_REGRESSOR = 0.6
 
 Mixtures = tuple[Array, Array, Array]  # weights, means and scales, with a row for each law
 
@@ -43,19 +49,20 @@ class LearnedFilter:
 
     @classmethod
     def train(cls, process: Process, params: Array, rng: np.random.Generator) -> LearnedFilter:
-        exog = exog_of(process)
-        length = _LENGTH if exog is None else len(exog)
-        known = regressor_summaries(np.empty((length, 0)) if exog is None else exog, length)
+        if isinstance(process, Driven):
+            rows, exog = len(process.exog), _with_jumps(process.exog, rng)
+            process = Driven(process.process, exog)
+        else:
+            rows, exog = _LENGTH, np.empty((_LENGTH, 0))
+        length, known = len(exog), regressor_summaries(exog, rows)
         paths = stationary_paths(process, params, length, max(_POINTS // length, 8), rng)
         few, age = paths[:, : paths.shape[1] // 8], np.arange(length)
         scaling = Scaling.of(few, age)
         warps = [
-            Warp(bend, is_whole(x), x.min() if (x == x.min()).mean() > _ATOM else -np.inf)
-            for bend, x in zip(scaling.bends, np.moveaxis(paths, 2, 0), strict=True)
+            _warp(x, bend, is_driven=isinstance(process, Driven))
+            for x, bend in zip(np.moveaxis(paths, 2, 0), scaling.bends, strict=True)
         ]
-        found = cls(
-            AuxiliaryFilter.fit(few, age, known, scaling, resistant=False), warps, [], length
-        )
+        found = cls(AuxiliaryFilter.fit(few, age, known, scaling, resistant=False), warps, [], rows)
         parts: list[list[tuple[Array, ...]]] = [[] for _ in warps]
         for index, group in enumerate(np.array_split(paths, 8, axis=1)):
             ages = _with_gaps(age, rng) if index < 2 else age
@@ -161,6 +168,8 @@ class LearnedFilter:
         exog: Array | None = None,
     ) -> LearnedOutlook:
         x, age = _as_path(series)
+        if exog is not None:
+            _warn_of_new_regressors(exog[: self.rows], exog[len(x) :])
         known, state = self.known(exog, len(x) + steps), self.auxiliary.new_state(1)
         self.auxiliary.run(x, age, known[: len(x)], state)
         outlook = LearnedOutlook(self, [], [], np.zeros((steps, paths, x.shape[2])))
@@ -211,8 +220,10 @@ class LearnedOutlook:
         if warp == Warp():
             return NormalLaw(means + shift[: len(means), None], scales, weights)
         if np.ptp(shift) > 0:
-            density = partial(_log_density, warp, (weights, means, scales), shift)
-            return SampleLaw(self.draws[step, :, series] + shift, density)
+            draws = self.draws[step, :, series] + shift
+            if np.isfinite(warp.floor) and not warp.whole:
+                return SampleLaw(draws)  # each path has its own atom, so they give no density
+            return SampleLaw(draws, partial(_log_density, warp, (weights, means, scales), shift))
         return WarpedLaw(warp, weights, means, scales, float(shift[0]))
 
     def log_joint(self, step: int, errors: Array) -> float:
@@ -223,6 +234,15 @@ class LearnedOutlook:
         )
         logs = sum(warp.log_density(x[:, None], *law) for x, warp, law in laws)
         return float(special.logsumexp(logs, b=1 / len(values)))
+
+
+def _warp(simulated: Array, bend: float, is_driven: bool) -> Warp:
+    least = simulated.min()
+    floor = least if (simulated == least).mean() > _ATOM else -np.inf
+    if np.isinf(bend):
+        return Warp(bend, is_whole(simulated), floor)
+    largest = (_DRIVEN_REACH if is_driven else 1) * simulated.max()
+    return Warp(bend, is_whole(simulated), floor, reach=np.arcsinh(largest / bend))
 
 
 def _log_density(warp: Warp, laws: Mixtures, shifts: Array, y: Array) -> Array:
@@ -238,6 +258,22 @@ def _as_path(series: Array) -> tuple[Array, IntArray]:
     x = series.reshape(len(series), 1, -1)
     is_missing = np.isnan(x).any(axis=(1, 2))
     return np.nan_to_num(x), np.where(is_missing, -1, np.arange(len(x)) - is_missing.argmin())
+
+
+def _with_jumps(exog: Array, rng: np.random.Generator) -> Array:
+    """The regressors, then their short stretches in random order, as a scenario may have them."""
+    stretches = np.split(exog, np.flatnonzero(rng.random(len(exog)) < 0.25))
+    return np.vstack([exog, *(stretches[i] for i in rng.permutation(len(stretches)))])
+
+
+def _warn_of_new_regressors(seen: Array, future: Array) -> None:
+    low, high = seen.min(axis=0), seen.max(axis=0)
+    if (np.abs(future - (low + high) / 2) > _FARTHEST_REGRESSOR * (high - low)).any():
+        warn(
+            "a future regressor lies well outside the sample's range, on which the forecast's law "
+            "was learned; it may be far off. Give the process its own make_filter",
+            ValueWarning,
+        )
 
 
 def _with_gaps(age: IntArray, rng: np.random.Generator) -> IntArray:

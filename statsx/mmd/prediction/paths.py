@@ -7,20 +7,22 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from statsmodels.tools.sm_exceptions import ValueWarning
 
 from statsx._checks import check_integer, check_size
 from statsx._typing import Array, BoolArray, IntArray
+from statsx._warnings import warn
 from statsx.forecast.forecasts import Forecast
 from statsx.forecast.laws import Law, NormalLaw
 from statsx.forecast.sums import earlier_sums, laws_of_sums
 from statsx.forecast.vectors import VectorForecast
-from statsx.formula import Scenario, future
+from statsx.formula import Sample, Scenario, future
 from statsx.mmd.estimation.estimator import MMDEstimator
 from statsx.mmd.prediction.discounting import discounted
 from statsx.mmd.prediction.filters import Filtered
 from statsx.mmd.prediction.learned import LearnedFilter, LearnedOutlook
 from statsx.mmd.prediction.particles import PARTICLES, ParticleFilter
-from statsx.mmd.processes.driven import by_period, exog_of
+from statsx.mmd.processes.driven import by_period, exog_of, known_regressors
 from statsx.mmd.processes.simulator import stationary_paths
 
 
@@ -31,6 +33,19 @@ def _means_along(scenario: Scenario, coefficients: Array, errors: Array) -> Arra
     return scenario.regression(
         coefficients, lambda wave, means: means + errors[:, wave], len(errors)
     )
+
+
+def _warn_of_partial_rows(sample: Sample) -> None:
+    """A row of several series counts only if it has them all, which matters most at the end."""
+    later = slice(sample.rows[-1] + 1, None)
+    names = sample.design.specification.driven
+    present = np.array([sample.table.columns[name].present[later] for name in names])
+    if (present.any(axis=0) & ~present.all(axis=0) & sample.subset[later]).any():
+        warn(
+            "the last rows hold only some of the series, and the forecast does not use them; it "
+            "goes on from the last complete row",
+            ValueWarning,
+        )
 
 
 def draw(
@@ -95,12 +110,14 @@ class Predictor:
         steps = scenario.timeline.periods - sample.timeline.periods[-1] - 1
         width = 150 if isinstance(self.filter, LearnedFilter) else 4
         check_size("the forecast", width, int(steps[-1]) + 1, check_integer("n_paths", count, 2))
+        _warn_of_partial_rows(sample)
         if self.estimator.settings.robust_filter:
             series[self.resistant[1]] = np.nan
         if self.estimator.settings.process.uses_exog:
-            is_known = ~scenario.blocked
-            periods = np.r_[sample.timeline.age, len(series) + steps[is_known]]
-            exog = by_period(np.vstack([sample.exog, scenario.exog[is_known]]), periods)
+            known, ages = known_regressors(sample)
+            is_past, is_given = ages < len(series) + steps[0], ~scenario.blocked
+            ages = np.r_[ages[is_past], len(series) + steps[is_given]]
+            exog = by_period(np.vstack([known[is_past], scenario.exog[is_given]]), ages)
             extra = [np.pad(exog, ((0, len(series) + steps[-1] + 1 - len(exog)), (0, 0)), "edge")]
         outlook = look(series, int(steps[-1]) + 1, count, rng, *extra)
         draws = np.atleast_3d(outlook.means if outlook.draws is None else outlook.draws)
@@ -135,7 +152,10 @@ class Predictor:
             own = found = self._along_paths(scenario, n_paths, rng)
         earlier = earlier_sums(found.responses.swapaxes(0, 1)).swapaxes(0, 1)
         sums = replace(found, shifts=found.shifts + earlier)
-        laws = [laws_of_sums(each, partial(sums.law, i)) for i, each in enumerate(own.laws())]
+        laws = [
+            laws_of_sums(each, found.responses[:, :, i].T, partial(sums.law, i))
+            for i, each in enumerate(own.laws())
+        ]
         return sums.forecast(scenario, laws, cumulative=True)
 
     def continued(self, scenario: Scenario, count: int, rng: np.random.Generator) -> Array:

@@ -6,6 +6,7 @@ import numpy as np
 
 from statsx._typing import Array, ArrayLike, IntArray
 from statsx.base.transforms import Transform
+from statsx.formula.sample import Sample, build_sample
 from statsx.mmd.criterion.features import Features
 from statsx.mmd.prediction.filters import ProcessFilter
 from statsx.mmd.processes.base import Process
@@ -79,6 +80,15 @@ def has_own_transform(process: Process) -> bool:
 def exog_of(process: Process) -> Array | None:
     """The regressors of a driven process, by period."""
     return process.exog if isinstance(process, Driven) else None
+
+
+def known_regressors(sample: Sample) -> tuple[Array, IntArray]:
+    """Those from the first used row on, also where the response is missing; and their ages."""
+    rows = sample
+    if sample.lost.missing:
+        rows = build_sample(sample.design, sample.table, sample.subset, to_predict=True)
+    ages = rows.timeline.periods - sample.timeline.periods[0]
+    return rows.exog[ages >= 0], ages[ages >= 0]
 
 
 def by_period(exog: Array, periods: IntArray) -> Array:
