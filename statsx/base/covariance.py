@@ -47,6 +47,7 @@ class Covariance:
     codes: IntArray | None = None  # each row's cluster, or its period for Driscoll-Kraay
     second: IntArray | None = None  # each row's cluster in another dimension
     counts: Array | None = None  # of the observations that each row stands for
+    counts_clusters: bool = False  # a count then stands for so many clusters, each like this one
 
     @classmethod
     def read(cls, cov_type: str, cov_kwds: Mapping[str, Any] | None, sample: Sample) -> Covariance:
@@ -83,8 +84,8 @@ class Covariance:
         kernel = check_choice("kernel", options.get("kernel", "bartlett"), ("bartlett", "uniform"))
         return replace(covariance, maxlags=maxlags, kernel=kernel, codes=codes)
 
-    def check_whole(self, starts: IntArray) -> None:
-        """Refuse a covariance that would split the units which begin at these rows."""
+    def of_units(self, starts: IntArray) -> Covariance:
+        """For terms that are the whole units which begin at these rows; none may be split."""
         ways = [codes for codes in (self.codes, self.second) if codes is not None]
         is_split = any(
             (np.maximum.reduceat(c, starts) > np.minimum.reduceat(c, starts)).any() for c in ways
@@ -94,6 +95,10 @@ class Covariance:
                 f"the terms are whole units, which cov_type={self.name!r} would split; use "
                 "'robust', or clusters that hold whole units"
             )
+        # The copies of a unit are units of their own.
+        is_by_unit = self.codes is not None and len(np.unique(self.codes)) == len(starts)
+        counts_clusters = is_by_unit and self.counts is not None and self.second is None
+        return replace(self, counts_clusters=counts_clusters)
 
     def with_default_maxlags(self, maxlags: int) -> Covariance:
         """Use `maxlags`, unless the user chose a number."""
@@ -128,6 +133,8 @@ class Covariance:
             return factor * long_run_sum(scores, self.maxlags, self.kernel, periods)
         if self.codes is None:
             return gram(scores if counts is None else scores / np.sqrt(counts)[:, None])
+        if self.counts_clusters and counts is not None:
+            return factor * gram(scores / np.sqrt(counts)[:, None])
         keys, codes = np.unique(
             self.codes if rows is None else self.codes[rows], return_inverse=True
         )
@@ -163,6 +170,8 @@ class Covariance:
 
     @property
     def _n_keys(self) -> int:
+        if self.counts_clusters and self.counts is not None:
+            return int(self.counts[self.timeline.starts].sum())
         return min(
             (len(np.unique(c)) for c in (self.codes, self.second) if c is not None), default=0
         )

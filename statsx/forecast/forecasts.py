@@ -375,7 +375,9 @@ class Forecast(Targets):
         ax = get_axes(ax)
         shown = slice(max(len(self._sample) - check_integer("history", history), 0), None)
         past = time_axis(ax, self._sample.timeline.times[shown])
-        future = time_axis(ax, self.index)
+        # Labels of another kind than the past's times could not share an axis with them.
+        is_alike = self.index.inferred_type == self._timeline.times.inferred_type
+        future = time_axis(ax, self.index if is_alike else self._timeline.labels)
         observed = self._sample.endog[shown, self._column]
         if self._original is not None:
             observed = np.exp(self._original[1] * observed) + self._original[2]

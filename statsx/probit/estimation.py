@@ -309,7 +309,7 @@ class Estimation:
     ) -> Estimate:
         estimator, trusts_model = self.estimator, covariance.kind == "nonrobust"
         if estimator.units is not None:
-            covariance.check_whole(estimator.units)
+            covariance = covariance.of_units(estimator.units)
         cov = self._deferred(found, covariance) or self._whole(found, covariance)
         composite = estimator.describe_covariance(covariance.description, trusts_model)
         return covariance.attach(estimate, cov, None if estimator.is_likelihood else composite)

@@ -85,7 +85,8 @@ def simulate(
     sources = np.array(
         [scenario.source(lag)[scenario.targets] for lag in range(1, chain.depth + 1)]
     )
-    lends = (sources >= 0) & ~is_target[sources]
+    has_lags = any(lag for used in scenario.design.lagged_responses for _, lag in used)
+    lends = (sources >= 0) & ~is_target[sources] & has_lags
     openers = np.flatnonzero(lends[0] | (lends.any(axis=0) & (sources[0] < 0)))
     if len(openers) and not keeps_first:
         if equations.has_effects:

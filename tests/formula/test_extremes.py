@@ -23,7 +23,10 @@ def timed(times, **options):
     "freq", ["YS", "ME", "SMS", "W-FRI", "B", "D", "36h", pd.DateOffset(months=1, weekday=MO(1))]
 )
 def test_dates_past_2262_are_refused_in_nanoseconds_and_right_in_seconds(freq, zone):
-    offset, times = pd.tseries.frequencies.to_offset(freq), [pd.Timestamp("2255-01-01", unit="s")]
+    offset, times = (
+        pd.tseries.frequencies.to_offset(freq),
+        [pd.Timestamp("2255-01-01").as_unit("s")],
+    )
     while times[-1].year < 2264:
         times.append(times[-1] + offset)
     times = pd.DatetimeIndex(np.array([time.to_datetime64() for time in times[1:]], "M8[s]"))
@@ -106,6 +109,16 @@ def test_long_codes_stay_apart_in_the_fit_in_new_rows_and_in_a_file(dtype, term)
     assert_array_equal(forecast["a"].round(6), [0.25, 0.5, 0.75])
     with pytest.raises(ValueError, match="not fitted on"):
         results.predict(pd.DataFrame({"code": [2**60 + 2] * 4}))
+
+
+@pytest.mark.parametrize(("terms", "groups"), [("C(code) + x", None), ("x", "code")])
+def test_a_float_that_stands_for_several_long_codes_is_refused(terms, groups):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"a": rng.integers(2, size=60), "x": rng.random(60), "code": CODES * 20})
+    results = sx.DynamicProbit.from_formula(f"a ~ {terms}", frame, groups=groups).fit()
+    assert len(results.forecast(1, frame.iloc[[1]])) == 1
+    with pytest.raises(ValueError, match=r"lost the digits.*iloc\[\[i\]\]"):
+        results.forecast(1, frame.iloc[1])
 
 
 def test_long_integers_keep_their_digits_in_code_and_as_groups():

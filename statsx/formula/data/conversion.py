@@ -137,6 +137,8 @@ def conformed(new: Column, training: Column, name: str, date_order: str = "") ->
         return training.take(np.full(len(new.absent), -1), new.absent)
     if training.is_numeric:
         new = replace(as_numbers(new, name), integer=training.integer)
+        if training.exact is not None and new.exact is None:
+            refuse_rounded_codes(new.values, training.exact[training.present], name)
         was_rounded = new.exact is not None and training.exact is None and training.has_rounded
         return replace(new, exact=None) if was_rounded else new
     if isinstance(training.values, pd.Index):
@@ -154,6 +156,16 @@ def conformed(new: Column, training: Column, name: str, date_order: str = "") ->
         known = pd.Index([*known, *unseen], object, tupleize_cols=False)
     places = np.array([known.get_loc(level) for level in levels] + [-1])[codes]
     return Column(pd.Categorical.from_codes(places, known, training.values.ordered), new.absent)
+
+
+def refuse_rounded_codes(floats: Any, codes: Any, name: str) -> None:
+    """Refuse a float that stands for several of these long integers."""
+    rounded = pd.Index(pd.unique(codes).astype(float))
+    if len(unclear := rounded[rounded.duplicated()].intersection(floats)):
+        raise ValueError(
+            f"{name} holds the float {unclear[0]:.6g}, which has lost the digits that tell its "
+            "codes apart; keep it an integer, and take one row as frame.iloc[[i]]"
+        )
 
 
 def _meaning(level: Any) -> Any:

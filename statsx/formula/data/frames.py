@@ -12,6 +12,9 @@ from statsx.formula.data.columns import composed
 JOINED = " / "
 """Between the names, and between the values, of columns that together make the groups."""
 
+BY_POSITION = "statsx: by position"
+"""Marks a frame made from arrays. Its index is not the user's, so nothing is aligned on it."""
+
 
 def as_frame(data: Any) -> pd.DataFrame:
     """A pandas frame from a pandas or polars frame, a dict of columns or a record array."""
@@ -111,6 +114,8 @@ def aligned(values: Any, frame: pd.DataFrame, name: str) -> Any:
     if np.ndim(values) == 0 or len(values) != len(frame):
         raise ValueError(f"{name} must have one value for each of the {len(frame):,} rows")
     is_labelled = isinstance(values, pd.Series | pd.DataFrame)
+    if is_labelled and frame.attrs.get(BY_POSITION):
+        return values.set_axis(frame.index)
     if is_labelled and not values.index.equals(frame.index):
         if not (values.index.is_unique and frame.index.isin(values.index).all()):
             raise ValueError(f"the index of {name} differs from the data's; align them first")

@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.tools.sm_exceptions import ValueWarning
 
 from statsx._checks import MAX_DRAWS, check_integer, check_size
 from statsx._typing import BoolArray, IntArray
+from statsx._warnings import warn
 from statsx.formula.data.columns import GAP, UNKNOWN, Column, read_column
 from statsx.formula.data.conversion import conformed
 from statsx.formula.data.frames import as_new_frame, column_names, find_column, has_column
@@ -187,24 +189,48 @@ def _open_rows_from(
 ) -> BoolArray:
     """The rows without a response at which `frame` begins, and those after them.
 
-    `firsts` is the first row of each of the `groups` in `frame`. Without times, its label tells.
+    `firsts` is the first row of each of the `groups` in `frame`. Its time tells which row of the
+    sample it is, or else its label. With neither, its empty response shows that it is an open row.
     """
     timeline, is_open = sample.table.timeline, open_rows(sample)
     if not is_open.any():
         return is_open
+    rows = np.flatnonzero(is_open & np.isin(timeline.groups, groups))
+    firsts = pd.Series(firsts, groups)[timeline.groups[rows]].to_numpy()
     if (times := _given_times(frame, timeline)) is not None:
-        labels, wanted = timeline.times, times.values[firsts]
-    elif not frame.index.equals(pd.RangeIndex(len(frame))):  # which any new frame has
-        labels, wanted = sample.table.index, frame.index[firsts]
+        is_same = _equal(timeline.times[rows], times.values[firsts])
+    elif _has_own_labels(frame) and sample.table.index.is_unique:
+        is_same = _equal(sample.table.index[rows], frame.index[firsts])
     else:
-        return np.zeros(len(timeline), bool)
-    first_label = dict(zip(groups.tolist(), wanted, strict=True))
+        steps = len(frame) // len(groups)
+        counts = np.bincount(timeline.groups[rows])[timeline.groups[rows]]
+        is_same = (counts == steps) & _has_empty_responses(sample, frame)
+        if (~is_same & (counts >= steps)).any():
+            warn(
+                "the last rows have no response, and exog does not say whether it stands for them, "
+                "so the forecast begins after them. To forecast them, give those rows whole, or "
+                "leave them out of the fit",
+                ValueWarning,
+            )
     is_first = np.zeros(len(timeline), bool)
-    is_first[is_open] = [
-        first_label.get(group) == label
-        for group, label in zip(timeline.groups[is_open].tolist(), labels[is_open], strict=True)
-    ]
+    is_first[rows] = is_same
     return pd.Series(is_first).groupby(timeline.groups).cummax().to_numpy()
+
+
+def _equal(labels: pd.Index, others: pd.Index) -> BoolArray:
+    return np.array([label == other for label, other in zip(labels, others, strict=True)], bool)
+
+
+def _has_own_labels(frame: pd.DataFrame) -> bool:
+    """Other than the 0, 1, 2, ... that any new frame has."""
+    return not frame.index.equals(pd.RangeIndex(len(frame)))
+
+
+def _has_empty_responses(sample: Sample, frame: pd.DataFrame) -> bool:
+    names = sample.design.specification.driven
+    if not names <= set(column_names(frame)):
+        return False
+    return not any(read_column(find_column(frame, name), name).present.any() for name in names)
 
 
 def _implied(name: str, column: Column, last: IntArray, timeline: Timeline) -> Column:

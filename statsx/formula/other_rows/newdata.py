@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.tools.sm_exceptions import ValueWarning
 
 from statsx._typing import BoolArray, IntArray
+from statsx._warnings import warn
 from statsx.formula.data.columns import UNKNOWN, Column
-from statsx.formula.data.conversion import conformed
+from statsx.formula.data.conversion import conformed, refuse_rounded_codes
 from statsx.formula.data.frames import as_new_frame, column_names, find_column
 from statsx.formula.data.table import Table, read_table
 from statsx.formula.other_rows.statistics import warn_of_statistics
@@ -41,6 +43,8 @@ def exog_columns(sample: Sample, exog: Any) -> dict[str, Any]:
     names = [name for name in sample.table.columns if name not in sample.endog_names]
     names = [name for name in names if name not in sample.design.specification.only_weights]
     given = {} if exog is None else named_columns(exog, "exog")
+    if "(offset)" in names and "(offset)" not in given and len(given) == len(names):
+        given["(offset)"] = given.popitem()[1]  # the last column, whatever its name
     return match_names(given, names, "exog", isinstance(exog, pd.DataFrame))
 
 
@@ -94,6 +98,12 @@ def read_new_table(
     if table.timeline.group_labels is not None:
         labels = as_training_groups(table.timeline.group_labels, timeline)
         table = replace(table, timeline=replace(table.timeline, group_labels=labels))
+    if responses_needed and not specification.only_weights <= columns.keys():
+        warn(
+            "the new rows come without weights, so each counts once; to weigh them, fit by a "
+            "formula and give them the column of weights",
+            ValueWarning,
+        )
     responses = {r.node.name for r in specification.responses if isinstance(r.node, Variable)}
     filled = {}
     for name, training in sample.table.columns.items():
@@ -108,13 +118,16 @@ def read_new_table(
 
 def as_training_groups(labels: pd.Index, training: Timeline) -> pd.Index:
     """Labels of groups, spelt as in training."""
-    if training.group_labels is None or training.group_labels.dtype.kind != "O":
+    known = training.group_labels
+    if known is not None and known.inferred_type == "integer" and labels.dtype.kind == "f":
+        refuse_rounded_codes(labels, known.to_numpy(), str(training.group_name))
+    if known is None or known.dtype.kind != "O":
         return labels
-    new, known = (
+    new, old = (
         Column(np.asarray(each, dtype=object), np.zeros(len(each), np.int8))
-        for each in (labels, training.group_labels)
+        for each in (labels, known)
     )
-    return pd.Index(conformed(new, known, str(training.group_name)).values, tupleize_cols=False)
+    return pd.Index(conformed(new, old, str(training.group_name)).values, tupleize_cols=False)
 
 
 def applied(

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from statsx._checks import MAX_COLUMNS, check_choice, check_integer
-from statsx.formula.data.frames import aligned, as_frame
+from statsx.formula.data.frames import BY_POSITION, aligned, as_frame
 from statsx.formula.data.table import read_table
 from statsx.formula.parsing.extras import read_extras
 from statsx.formula.parsing.factors import MAX_LAG, MAX_LAGS
@@ -84,6 +84,7 @@ def read_arrays(endog: Any, exog: Any) -> tuple[pd.DataFrame, dict[str, Any], di
     length = len(next(iter(left.values())))
     has_index = labelled and len(labelled[0]) == length
     frame = pd.DataFrame(np.empty((length, 0)), labelled[0].index if has_index else None)
+    frame.attrs[BY_POSITION] = not has_index
     right = {} if exog is None else named_columns(aligned(_unwrap(exog), frame, "exog"), "exog")
     return frame, left, right
 

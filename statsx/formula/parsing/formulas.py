@@ -84,7 +84,7 @@ def sample_from_formula(
     if is_unnamed_panel and order_matters and table.timeline.frequency.is_rows:
         warn(
             f"the rows are taken as one series, though the index has the levels "
-            f"{list(frame.index.names)}; name them with groups= and time= if it is a panel",
+            f"{list(frame.index.names)}; name the time with time= (a probit takes groups= too)",
             ValueWarning,
         )
     return first_sample(specification, table, _subset_mask(subset, frame)[table.positions], freq)

@@ -71,7 +71,7 @@ def time_in_index(index: pd.Index, groups: Any, group_name: Any) -> tuple[Any, s
 def warn_of_dropped_index(why: str) -> None:
     warn(
         f"the index {why}, so it is not the time: the rows are taken as consecutive and oldest "
-        "first. Mend the dates, or name the time with time= (and groups= in a panel); "
+        "first. Mend the dates, or name the time with time= (a probit takes groups= too); "
         "reset_index(drop=True) says that the rows are as meant",
         ValueWarning,
     )
@@ -95,7 +95,7 @@ def warn_of_order(frame: pd.DataFrame, rows: IntArray, groups: IntArray) -> None
                 time = "time=data.index" if name is None else f"time={name!r}"
                 warn(
                     f"rows are taken as consecutive and oldest first, but {label} {fault}; pass "
-                    f"{time}" + " (and groups= if it is a panel)" * (not groups.any()),
+                    f"{time}" + " (for a panel, a probit takes groups=)" * (not groups.any()),
                     ValueWarning,
                 )
             return

@@ -120,7 +120,7 @@ class Timeline:
         repeated = (np.diff(timeline.periods) == 0) & (np.diff(timeline.groups) == 0)
         if repeated.any():
             cure = "remove or combine the repeats" + (
-                "" if self.is_panel else ", or pass groups= if the data is a panel"
+                "" if self.is_panel else ". Fit several series one by one; a probit takes groups="
             )
             raise ValueError(
                 f"times are repeated: {timeline.describe(int(repeated.argmax()) + 1)} occurs "
