@@ -358,6 +358,8 @@ class Results(Inference):
     ) -> R:
         """Results on other data, coded with the training levels and transforms.
 
+        In a weighted model, new rows without the column of weights count once, with a warning.
+
         Parameters
         ----------
         data : DataFrame or array_like
@@ -577,14 +579,20 @@ class LikelihoodResults(Results):
         """All that the likelihood is maximised in, and its covariance."""
         return self.estimate.params, self.estimate.covariance
 
+    @property
+    def _typical_sizes(self) -> Array:
+        """Of the profiled parameters, in the data's units."""
+        return np.full(len(self._profiled[0]), 0.01)
+
     def _profile_limits(self, alpha: float) -> Array:
         if not self.estimate.fitted:
             raise ValueError("profile intervals need parameters that were estimated on this sample")
         (params, cov), free = self._profiled, np.flatnonzero(self.estimate.errors != 0)
         limits, reach = np.tile(self.estimate.params[:, None], 2), -special.ndtri(alpha / 2)
         if len(free):
-            highest = self.llf
-            limits[free] = profile_limits(self._constrained, params, cov, highest, free, reach)
+            limits[free] = profile_limits(
+                self._constrained, params, cov, self._typical_sizes, self.llf, free, reach
+            )
         if self.cov_type.casefold() != "nonrobust":
             warn(
                 f"profile intervals assume the model, and ignore cov_type={self.cov_type!r}",

@@ -32,6 +32,7 @@ def profile_limits(
     constrained: Callable[[IntArray, Array], tuple[Array, Array]],
     params: Array,
     cov: Array,
+    typical: Array,
     llf: float,
     wanted: IntArray,
     reach: float,
@@ -41,13 +42,14 @@ def profile_limits(
     ``constrained(which, starts)`` maximises from each row with one parameter held where it starts,
     and gives -inf for a start that is not valid. The root is nearly linear in the parameter, so
     secants find each limit in a few steps; the edge of the valid range is found by bisection.
+    A parameter without a standard error steps by its own size, or by its `typical` one.
     """
     which, sides = np.repeat(wanted, 2), np.tile([-1.0, 1.0], len(wanted))
     cov, live = np.nan_to_num(cov), np.arange(len(which))
     errors = np.sqrt(np.diag(cov))[which]
     # How all parameters move with a unit of distance, and the last point known to be inside.
     trends = np.where(errors[:, None] > 0, cov[which] / (errors[:, None] + 1e-300), 0)
-    errors = np.where(errors > 0, errors, np.maximum(0.1 * np.abs(params[which]), 1e-3))
+    errors = np.where(errors > 0, errors, 0.1 * np.maximum(np.abs(params), typical)[which])
     trends[live, which] = errors
     trends, inside = trends * sides[:, None], np.tile(params, (len(which), 1))
     near, near_root = np.zeros((2, len(which)))

@@ -191,9 +191,8 @@ def _doubts(transform: ParameterTransform, best: LocalMaximum, limit: str) -> It
         )
     boundary = ""
     if held.any():
-        is_still = (
-            held[filter_.at["alpha"]] and "phi" not in filter_.at and not filter_.counts_first
-        )
+        is_plain_walk = not (filter_.at.keys() & {"phi", "drift"} or filter_.counts_first)
+        is_still = held[filter_.at["alpha"]] and is_plain_walk
         names = ", ".join(np.array(filter_.names)[held])
         hint = " The level does not move: try dynamics='ar1'." * bool(is_still)
         boundary = f"On the boundary, and so without a standard error: {names}.{hint}"

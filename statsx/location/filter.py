@@ -23,6 +23,7 @@ from statsx._typing import Array, BoolArray, IntArray
 from statsx.formula import Sample
 from statsx.location.components.base import FIRST, Component, Layout, layout_of
 from statsx.location.distributions.base import Compiled, Distribution
+from statsx.location.distributions.core import core_precision
 from statsx.location.distributions.search_space import SearchSpace
 from statsx.location.pilot import Pilot, pilot
 
@@ -239,7 +240,7 @@ class Filter:
         return self.layout.matrix(self._state_row(params))
 
     def large_error(self, params: Any) -> Any:
-        return LARGE_ERROR / np.sqrt(self.space.precision(self.law(params)))
+        return LARGE_ERROR / np.sqrt(core_precision(self.space, self.law(params)))
 
     def responses(self, matrix: Any, count: int) -> Any:
         """w' T^j k for j < count: how a step moves the location, j + 1 periods later."""
@@ -253,7 +254,7 @@ class Filter:
         """For each length of gap, the log of the spread that the steps not seen add to an error."""
         lengths = self.gap_lengths[0]
         gains = self.responses(self.matrix(params), int(lengths.max(initial=1)))
-        gains = gains * self.space.precision(self.law(params))[..., None]
+        gains = gains * core_precision(self.space, self.law(params))[..., None]
         return np.log(1 + np.cumsum(gains**2, -1)[..., lengths - 1]) / 2
 
     def kernel_row(self, params: Any) -> Any:

@@ -24,6 +24,12 @@ def _is_valid(filter_: Filter, params: Array) -> bool:
     return all(params[filter_.at[p.name]] >= 0 for p in filter_.layout.parameters if p.is_rate)
 
 
+def typical_sizes(filter_: Filter) -> Array:
+    """Those of the search's start; where that is zero, the size of the data's changes."""
+    sizes = np.abs(ParameterTransform(filter_, {}).neutral)
+    return np.where(sizes > 0, sizes, np.sqrt(filter_.pilot.variance))
+
+
 def constrained(
     best: Likelihood, fixed: Mapping[str, float], which: IntArray, starts: Array
 ) -> tuple[Array, Array]:

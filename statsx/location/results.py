@@ -407,6 +407,10 @@ class ScoreDrivenLocationResults(LikelihoodResults):
         return profiles.constrained(self._likelihood, fixed, which, starts)
 
     @property
+    def _typical_sizes(self) -> Array:
+        return profiles.typical_sizes(self._likelihood.filter)
+
+    @property
     def _profiled(self) -> tuple[Array, Array]:
         return self._likelihood.params, self._joint_cov
 

@@ -10,6 +10,7 @@ from statsx._ext import bfgs
 from statsx._typing import Array, BoolArray, IntArray
 
 _REVIEW_EVERY = 6  # rounds
+_MOST_AT_ONCE = 2**31 - 1  # the kernel counts rounds in a C int
 _SAME_PLACE = 0.1  # in every coordinate
 _PATIENCE = 12  # reviews over which the present pace of a start is extrapolated
 
@@ -58,7 +59,8 @@ def multistart_bfgs(
         lengths, decrements, own = 1.0 * is_sound, np.empty(len(x)), np.arange(len(x))
         leaders, state = own.copy(), (x, values, gradients, curvatures, lengths, decrements)
         while True:
-            wanted, reviewed = min(_REVIEW_EVERY, rounds) if len(x) > 1 else rounds, values.copy()
+            wanted = min(_REVIEW_EVERY if len(x) > 1 else _MOST_AT_ONCE, rounds)
+            reviewed = values.copy()
             taken = bfgs.climb(objective, *state, tolerance, wanted)
             converged, rounds = (
                 is_sound & (decrements < tolerance + 1e-14 * np.abs(values)),

@@ -114,7 +114,7 @@ def _read_one(item: Any) -> tuple[float, int]:
     period, count = item if isinstance(item, tuple | list) and len(item) == 2 else (item, None)
     if isinstance(period, bool) or not isinstance(period, Real) or not 2 <= float(period) < 1e7:
         raise ValueError(
-            f"a seasonal period must be a number of at least 2, such as 12, not {period!r}"
+            f"a seasonal period must be a number of at least 2 and below 10 million, not {period!r}"
         )
     most = int(float(period) // 2)
     what = f"the harmonics of the period {period:g}"
