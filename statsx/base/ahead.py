@@ -7,6 +7,7 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 from statsx._checks import MAX_PATHS, check_choice, check_integer, check_size
 from statsx._warnings import warn
 from statsx.formula import Scenario
+from statsx.formula.other_rows.newdata import open_rows
 
 N_PATHS = 5000
 """The default for a continuous series. A normal variance is then simulated to about 2%."""
@@ -23,7 +24,8 @@ def check_reachable(scenario: Scenario) -> None:
         f"forecast(s) cannot be made, first at {first}"
     )
     if blocked.all() or not scenario.timeline.is_panel:
-        raise ValueError(text)
+        cure = "; to forecast the last rows, which have no response, give them as exog"
+        raise ValueError(text + cure * bool(open_rows(scenario.sample).any()))
     warn(f"{text}; they are NaN", ValueWarning)
 
 
