@@ -6,7 +6,7 @@ PIP = $(BIN)/python -m pip install --quiet
 SOURCES = setup.py pyproject.toml $(wildcard statsx/_ext/*.pyx statsx/_ext/*.pxd statsx/_ext/*.h statsx/_ext/laws/*.h)
 ONE_THREAD = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: install demo test lint docs bench test-oldest test-sanitized test-install test-aarch64 clean
+.PHONY: install demo test laws lint docs bench test-oldest test-sanitized test-install test-aarch64 clean
 
 install: $(VENV)/.built
 
@@ -15,6 +15,10 @@ demo: $(VENV)/.built
 
 test: $(VENV)/.with-test
 	$(ONE_THREAD) $(BIN)/python -m pytest -q -n auto $(ARGS)
+
+# The laws on generated models, for as long as told: make laws ARGS="--minutes 10".
+laws: $(VENV)/.with-test
+	$(ONE_THREAD) $(BIN)/python -m tests.laws --jobs -1 $(ARGS)
 
 lint: $(VENV)/.with-lint
 	$(BIN)/ruff check .

@@ -186,15 +186,6 @@ def test_predictions_on_other_data_and_forecasts_that_pickle(family):
     )
 
 
-def test_append_with_refit_equals_a_fit_on_everything(family):
-    frame = clean_frame()
-    first = model(family, frame.iloc[:200]).fit(cov_type="HAC", cov_kwds={"maxlags": 3})
-    whole = model(family, frame).fit(cov_type="HAC", cov_kwds={"maxlags": 3})
-    joined = first.append(frame.iloc[200:], refit=True)
-    assert_allclose([joined.params, joined.bse], [whole.params, whole.bse])
-    assert_array_equal(first.append(frame.iloc[200:]).params, first.params)
-
-
 def test_randomness_comes_only_from_rng(family):
     res = fitted(family)
     assert_array_equal(

@@ -296,28 +296,6 @@ def test_empty_cells_are_counted(family):
     assert "lost 1 to lags, 0 to gaps, 3 to missing values" in results.summary().as_text()
 
 
-@every_family
-@settings(max_examples=5)
-@given(order=st.permutations(range(ROWS)))
-def test_row_order_does_not_matter(family, order):
-    results = model(family, clean_frame().iloc[order]).fit()
-    assert_same_fit(results, clean_fit(family))
-    assert results.resid.index.equals(clean_fit(family).resid.index)
-
-
-@every_family
-@settings(max_examples=5)
-@given(power=st.integers(-8, 8), shift=st.floats(-1e3, 1e3))
-def test_a_regressors_units_change_only_its_coefficient(family, power, shift):
-    frame = clean_frame()
-    found = model(family, frame.assign(x=(frame.x + shift) * 10.0**power)).fit()
-    expected = clean_fit(family)
-    slopes = expected.params.index.str.contains(r"lag\(x")
-    others = ~expected.params.index.str.contains("Intercept")
-    distance = (found.params * np.where(slopes, 10.0**power, 1) - expected.params) / expected.bse
-    assert np.abs(distance[others]).max() < 1e-3
-
-
 @settings(max_examples=10)
 @given(labels=st.permutations(range(-6, 6)), flip=st.booleans())
 def test_relabelled_groups_and_outcomes(labels, flip):

@@ -5,6 +5,7 @@ import graphlib
 import shutil
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -22,8 +23,13 @@ def layer(part):
     return LAYERS.get(part, HELPERS if part.startswith("_") and part != "__init__" else TOP)
 
 
+@cache
+def nodes_of(path):
+    return list(ast.walk(ast.parse((PACKAGE / path).read_text(encoding="utf-8"))))
+
+
 def imports(path):
-    for node in ast.walk(ast.parse((PACKAGE / path).read_text(encoding="utf-8"))):
+    for node in nodes_of(path):
         if isinstance(node, ast.Import):
             yield from (alias.name.split(".") for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -62,7 +68,7 @@ def test_only_a_model_and_its_results_know_each_other():
 
 def reaches(path):
     """Private members that a module takes from an object or a module, and does not define."""
-    nodes = list(ast.walk(ast.parse((PACKAGE / path).read_text(encoding="utf-8"))))
+    nodes = nodes_of(path)
     stored = [n for n in nodes if isinstance(getattr(n, "ctx", None), ast.Store)]
     own = {getattr(n, "attr", None) or getattr(n, "id", None) for n in stored}
     own |= {n.name for n in nodes if isinstance(n, ast.FunctionDef | ast.ClassDef)}

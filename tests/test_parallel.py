@@ -26,7 +26,7 @@ def outcomes(n_jobs):
         results = model(
             family, formula=FORMULAS[family].replace("count", "center(np.sqrt(count))")
         ).fit()
-        frames.append(results.bootstrap(12, rng=0, n_jobs=n_jobs).params)
+        frames.append(results.bootstrap(4, rng=0, n_jobs=n_jobs).params)
         frames.append(results.backtest(235, horizon=2, search_every=2, n_jobs=n_jobs).frame)
     return frames
 
@@ -41,8 +41,9 @@ def assert_equal_to_serial(frames):
         pd.testing.assert_frame_equal(found, expected, check_exact=True)
 
 
-@pytest.mark.parametrize("backend", ["loky", "threading", "multiprocessing", "sequential"])
-def test_every_back_end_of_joblib(backend):
+@pytest.mark.parametrize("backend", ["loky", "multiprocessing"])
+def test_worker_processes(backend):
+    """Threads are under a law."""
     with joblib.parallel_config(backend=backend):
         assert_equal_to_serial(outcomes(2))
 

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy import special, stats
 
 import statsx as sx
 
@@ -54,22 +53,6 @@ def test_location(law, level, scale, formula):
     assert_allclose((res.resid / res.conditional_scale)[-100:], drawn[-100:, 0], atol=1e-8)
 
 
-@pytest.mark.parametrize("scale", ["constant", "dynamic"])
-@pytest.mark.parametrize(("law", "level"), list(zip(itertools.cycle(LAWS), LEVELS)))
-def test_location_forecasts(law, level, scale):
-    """The law of the second step is the mean of the filter's, over the first step's values."""
-    model, params = location_model("y ~ 1", FRAME[:30], law, LEVELS[level], scale)
-    res = model.filter(params)
-    first, second = res.get_forecast(2, n_paths=100_000).laws
-    points = second.mean + np.array([-3.0, 0.5, 2.0])
-    nodes, weights = np.polynomial.legendre.leggauss(24)
-    following = [
-        res.append(pd.DataFrame({"y": [y]}, index=[30])).get_forecast().laws[0].cdf(points)
-        for y in first.ppf((nodes + 1) / 2)
-    ]
-    assert_allclose(second.cdf(points), weights @ following / 2, atol=2e-3)
-
-
 @pytest.mark.parametrize("df", [None, 5])
 @pytest.mark.parametrize(
     ("make", "params"),
@@ -85,40 +68,3 @@ def test_processes_with_an_exact_filter(make, params, df):
     res = sx.MinimumMMD(process.simulate(np.array(params), drawn)[:, 0], process=process)
     res = res.filter(params)
     assert_allclose((res.resid / res.conditional_volatility)[-100:], drawn[-100:, 0], atol=1e-8)
-
-
-@pytest.mark.parametrize("df", [None, 5])
-@pytest.mark.parametrize(
-    ("make", "params"),
-    [
-        (sx.StochasticVolatility, [0.9, 0.5, 2.0]),
-        (lambda df: sx.StochasticVolatility(df_eta=df), [0.9, 0.5, 2.0]),
-        (sx.NonlinearMA, [0.3]),
-        (sx.Ricker, [2.0, 0.3, 10.0]),
-    ],
-)
-def test_processes_with_a_latent_state(make, params, df):
-    """No draw can be recovered, but the filter's PITs are independent and uniform."""
-    process = make(df)
-    pit = sx.MinimumMMD(process.sample(params, 800, rng=0), process=process).filter(params).pit
-    assert stats.kstest(pit, "uniform").pvalue > 0.001
-    for values in (pit, np.abs(pit - 0.5)):
-        assert abs(np.corrcoef(values[1:], values[:-1])[0, 1]) < 3.3 / np.sqrt(len(pit))
-
-
-@pytest.mark.parametrize("groups", [None, "site"])
-@pytest.mark.parametrize("right", ["x", "lag(a) + lag(b, 2)", "lag(a) * x + lag(a):lag(b)"])
-def test_probit(right, groups):
-    frame = FRAME.assign(a=1 * (FRAME["y"] > 0), b=FRAME.index % 3 // 2, site=FRAME.index // 25)
-    model = sx.DynamicProbit.from_formula("a + b ~ " + right, frame, groups=groups)
-    params = np.r_[np.random.default_rng(1).uniform(-0.8, 0.8, model.k_params - 1), 0.5]
-    paths, surprises = model.simulate(params, repetitions=30, rng=0), []
-    for path in range(30):
-        drawn = paths.xs(path, axis=1, level=1)
-        other = sx.DynamicProbit.from_formula(
-            "a + b ~ " + right, frame.assign(**drawn), groups=groups
-        )
-        surprises.append(other.score_obs(params))
-    scores = np.vstack(surprises)  # they have mean zero only if the draws follow the filter's law
-    statistic = scores.sum(axis=0) @ np.linalg.solve(scores.T @ scores, scores.sum(axis=0))
-    assert special.chdtrc(len(params), statistic) > 0.001

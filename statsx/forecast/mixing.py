@@ -124,6 +124,7 @@ class ExpLaw(Law):
         self.law, self.rate, self.shift, self.widest = law, rate, shift, widest
 
     @cached_property
+    @np.errstate(over="ignore")  # a variance beyond the floats is infinite
     def _moments(self) -> tuple[float, float]:
         law, rate = self.law, self.rate
         if isinstance(law, NormalLaw):

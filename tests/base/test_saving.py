@@ -40,19 +40,6 @@ def through_a_file(results, **keywords):
     return sx.load(file)
 
 
-@every_family
-@pytest.mark.parametrize(
-    "trip", [through_a_file, copy.deepcopy, lambda r: pickle.loads(pickle.dumps(r))]
-)
-def test_round_trip(family, trip):
-    results = fitted(family)
-    restored = trip(trip(results))
-    assert restored.summary().as_text() == results.summary().as_text()
-    assert_array_equal(restored.cov_params(), results.cov_params())
-    assert_array_equal(restored.forecast(3, FUTURE), results.forecast(3, FUTURE))
-    assert_array_equal(restored.append(FUTURE).resid, results.append(FUTURE).resid)
-
-
 def test_forecasts_match_in_a_fresh_process(tmp_path):
     for family in FAMILIES:
         fitted(family).save(tmp_path / f"{family}.statsx")

@@ -127,16 +127,6 @@ def test_a_spike_on_repeated_values_is_passed_over_or_flagged():
     assert "was passed over" in text or "No admissible maximum" in text
 
 
-@pytest.mark.parametrize("J", [0, 2])
-@pytest.mark.parametrize(("factor", "shift"), [(1e-6, 0), (1e6, 0), (1, 1e6), (-1, 0)])
-def test_units_and_origin(J, factor, shift):
-    res, plain = model(factor * INFLATION + shift, J).fit(), fitted(J)
-    units = factor ** np.array([2, 1, 2, 2, 0] if J else [2, 2, 0])
-    assert_allclose(res.params / units, plain.params, rtol=1e-5)
-    assert_allclose(res.bse / np.abs(units), plain.bse, rtol=1e-5)
-    assert_allclose(res.llf + res.nobs * np.log(abs(factor)), plain.llf, atol=1e-6)
-
-
 @pytest.mark.parametrize("J", [0, 1, 2, 3])
 @pytest.mark.parametrize("scale", ["constant", "dynamic"])
 def test_one_far_outlier_gives_no_nan(J, scale):

@@ -49,25 +49,6 @@ def test_close_to_qml_on_clean_data_and_unmoved_by_outliers():
     assert (np.abs(dirty.params - clean.params) < clean.bse).all()
 
 
-@pytest.mark.parametrize(
-    "process, truth, powers, options",
-    [
-        (sx.GARCH(), [0.05, 0.15, 0.8], [1, 2, 0, 0], {}),
-        (sx.ARMA(), [0.8, 0.15, 0.05], [1, 0, 0, 2], {}),
-        (sx.ARMA(1, 0), [0.8, 0.05], [1, 0, 2], {"lags": 2, "weighting": "none", "n_sim": 300}),
-        (sx.StochasticVolatility(), [0.9, 0.5, 1.0], [1, 0, 0, 1], {}),
-    ],
-)
-def test_fits_scale_with_the_units(process, truth, powers, options):
-    x = process.sample(truth, 600, rng=2)
-    plain = sx.MinimumMMD(x, np.ones(600), process=process, **options).fit()
-    for unit, shift in (1e-6, 0.0), (1e6, 1e12):
-        res = sx.MinimumMMD(unit * x + shift, np.ones(600), process=process, **options).fit()
-        units, origin = unit ** np.array(powers), shift * np.eye(len(powers))[0]
-        assert_allclose((res.params - origin) / units, plain.params, rtol=1e-4, atol=1e-7)
-        assert_allclose(res.bse / units, plain.bse, rtol=1e-3)
-
-
 def test_the_mean_is_a_bisquare_regression_that_an_absurd_value_does_not_move():
     rng = np.random.default_rng(3)
     exog = sm.add_constant(rng.normal(size=800))

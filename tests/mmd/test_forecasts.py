@@ -76,26 +76,6 @@ def test_the_volatility_particles_meet_a_grid_filter():
     assert res.get_forecast().var_pred_mean[0] == pytest.approx(law @ variance, rel=0.05)
 
 
-@pytest.mark.parametrize(
-    "process, params",
-    [
-        (sx.GARCH(df=5), [0.05, 0.1, 0.85]),
-        (sx.StochasticVolatility(df=6, df_eta=5), [0.9, 0.4, 1.0]),
-        (sx.NonlinearMA(), [0.9]),
-        (sx.Ricker(), [3.8, 0.3, 10.0]),
-    ],
-    ids=repr,
-)
-def test_one_step_laws_are_calibrated_and_agree_with_forecasts(process, params):
-    y = process.sample(params, 600, rng=3)
-    res = sx.MinimumMMD(y, process=process).filter(params)
-    assert stats.kstest(res.pit, "uniform").pvalue > 0.01
-    assert abs(np.corrcoef(res.pit[1:], res.pit[:-1])[0, 1]) < 0.12
-    forecast = sx.MinimumMMD(y[:-1], process=process).filter(params).get_forecast(2)
-    assert abs(forecast.predicted_mean[0] - res.fittedvalues[-1]) < 0.15 * forecast.se_mean[0]
-    assert forecast.se_mean[0] == pytest.approx(res.conditional_volatility[-1], rel=0.15)
-
-
 @pytest.mark.parametrize("process, params", [(sx.NonlinearMA(), [0.9]), (sx.Ricker(), [2, 0.2, 7])])
 def test_a_far_outlier_does_not_break_a_particle_filter(process, params):
     y = process.sample(params, 60, rng=4)

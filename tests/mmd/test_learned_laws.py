@@ -7,11 +7,13 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
+from statsmodels.tools.sm_exceptions import ValueWarning
 
 import statsx as sx
 from replication import mmd_simulators as own
 from replication.mmd_own_processes import sample
 from statsx.mmd.prediction.learned import LearnedFilter
+from tests.laws.generator import processes
 from tests.mmd.test_own_process import Autoregression
 
 
@@ -84,6 +86,8 @@ def test_a_vector_series_forecasts_and_is_backtested(monkeypatch):
     assert run.margin("b").pit_test().pvalue > 0.001
     with pytest.raises(ValueError, match="margin"):
         run.coverage()
+    with pytest.warns(ValueWarning, match="only some of the series"):
+        res.append(pd.DataFrame({"a": [2.0], "b": [np.nan]}, index=[400])).forecast(n_paths=10)
 
 
 def test_future_regressors_drive_the_forecast():
@@ -100,3 +104,36 @@ def test_future_regressors_drive_the_forecast():
         assert forecast.predicted_mean.iloc[0] == pytest.approx(rate, rel=0.12)
     assert res.simulate(rng=0).corr(frame["x"]) > 0.4
     assert "takes the regressors x" in res.summary().as_text()
+
+
+def test_a_scenario_may_jump_where_the_samples_regressors_were_smooth():
+    params, angles = [1.0, -2.0, 0.4, 1.0], 2 * np.pi * np.arange(300) / 50
+    exog = np.column_stack([np.sin(angles), np.cos(angles / 3)])
+    y = processes.Driven().sample(params, 300, exog=exog, rng=0)
+    res = sx.MinimumMMD(y, exog, process=processes.Driven()).filter(params)
+    assert res.forecast(1, [[1.0, -1.0]])[0] == pytest.approx(0.4 * y[-1] + 3, abs=0.25)
+    with pytest.warns(ValueWarning, match="outside the sample's range"):
+        res.forecast(1, [[2.0, 0.0]])
+
+
+def test_a_skewed_law_with_a_floor_has_the_moments_of_its_process():
+    params = [-0.9, 0.5, 1.0]
+    y = processes.Censored().sample(params, 4000, rng=0)
+    res = sx.MinimumMMD(y, process=processes.Censored()).filter(params)
+    assert res.fittedvalues.mean() == pytest.approx(y.mean(), rel=0.1)
+    deviation = np.sqrt(np.mean(res.conditional_volatility**2))
+    assert deviation == pytest.approx(res.resid.std(), rel=0.15)  # the guide says an eighth
+
+
+def test_regressors_count_where_the_response_is_missing():
+    params, rng = [2.0, -2.0, 0.7, 1.0], np.random.default_rng(0)
+    exog = rng.standard_normal((400, 2))
+    y = processes.Driven().sample(params, 400, exog=exog, rng=1)
+    y[np.r_[rng.choice(np.arange(1, 397), 80), 399]] = np.nan
+    res = sx.MinimumMMD(y, exog, process=processes.Driven()).fit()
+    assert (np.abs(res.params - params) < 3 * res.bse).all()
+    memory, pushes = res.params[2], exog[-1] @ res.params[:2]
+    expected = memory**2 * y[-2] + memory * pushes
+    with pytest.warns(ValueWarning, match="begins after them"):
+        found = res.forecast(2, np.zeros((2, 2)))
+    assert found[0] == pytest.approx(expected, abs=0.3)

@@ -1,7 +1,5 @@
 """Processes that users write in numpy."""
 
-import pickle
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -86,17 +84,6 @@ def test_a_numpy_process_gives_the_built_in_fit():
     )
     assert_allclose(own.params ** [1, 2], built_in.params, rtol=1e-4)
     assert_allclose(own.bse * [1, 2 * own.params[1]], built_in.bse, rtol=1e-3)
-
-
-def test_units_origin_and_pickling():
-    plain = sx.MinimumMMD(Y, process=Autoregression(), n_sim=3000).fit()
-    res = sx.MinimumMMD(1e6 * (Y + 50), process=Autoregression(), n_sim=3000).fit()
-    assert_allclose(res.params / [1e6, 1, 1e6] - [50, 0, 0], plain.params, atol=1e-3)
-    assert (np.abs(plain.params - [0.0, 0.7, 2.0]) < 3 * plain.bse).all()
-    assert_allclose(pickle.loads(pickle.dumps(res)).simulate(5, rng=0), res.simulate(5, rng=0))
-    mean, rho, sigma = plain.params
-    assert np.std(plain.fittedvalues[1:] - mean - rho * (Y[:-1] - mean)) < 0.05 * sigma
-    assert_allclose(res.forecast(3) / 1e6 - 50, plain.forecast(3), atol=0.05 * sigma)
 
 
 def test_a_simulator_without_derivatives_is_detected():

@@ -293,23 +293,6 @@ def test_counts_and_sampling_weights_equal_glm():
     assert_allclose([res.params.iloc[1], res.bse.iloc[1]], [0.199613, 0.081648], rtol=0, atol=1e-5)
 
 
-@pytest.mark.parametrize("cov_type", ["nonrobust", "robust", "cluster"])
-@pytest.mark.parametrize("estimator", ["two-step", "pairwise", "full"])
-def test_counts_equal_repeated_rows(estimator, cov_type):
-    frame = panel(3, sites=10, years=8).drop(columns="year").assign(n=lambda f: f.index % 4)
-    keywords = {
-        "cov_type": cov_type,
-        "cov_kwds": {"groups": "site"} if cov_type == "cluster" else None,
-    }
-    counted = probit("a + b + c ~ x", frame, freq_weights="n", estimator=estimator).fit(**keywords)
-    repeated = probit(
-        "a + b + c ~ x", frame.loc[frame.index.repeat(frame.n)], estimator=estimator
-    ).fit(**keywords)
-    for quantity in ("params", "bse", "bic", "auc", "prsquared", "brier_score"):
-        assert_allclose(getattr(counted, quantity), getattr(repeated, quantity), rtol=1e-5)
-    assert_allclose(counted.get_margeff().margeff, repeated.get_margeff().margeff, rtol=1e-5)
-
-
 def test_an_offset_is_a_coefficient_held_at_one():
     frame, future = panel(2), pd.DataFrame({"site": [3, 3], "x": [1.0, -2.0]})
     res = probit("a + b ~ lag(a)", frame, offset="x", **BY_SITE).fit()
@@ -352,16 +335,6 @@ def test_a_recursive_system():
     )
     with pytest.raises(ValueError, match="only on earlier ones"):
         probit(["hsgrad ~ cathhs", "cathhs ~ hsgrad"], pupils, estimator="full")
-
-
-def test_a_recursive_forecast_is_the_mean_of_simulations():
-    frame = pd.DataFrame({"a": [0, 1, 1], "b": [1, 1, 0]})
-    res = probit(["a ~ b + lag(a)", "b ~ lag(a)"], frame, estimator="full").filter(
-        [-0.5, 1, 0.4, 0.2, -0.8, 0.6]
-    )
-    draws = res.simulate(3, n_groups=30_000, rng=0).to_numpy().reshape(-1, 3, 2)
-    assert_allclose(res.long_run_prevalence(), draws[:, 2].mean(axis=0), atol=0.01)
-    assert_allclose(res.forecast(2).iloc[1], draws[draws[:, 0, 0] == 1, 2].mean(axis=0), atol=0.015)
 
 
 def test_an_outcome_that_is_seen_only_where_another_is_one():

@@ -1,10 +1,13 @@
 """The width of a law's core, which says what a large error is and how far a gap widens one."""
 
+from collections.abc import Callable
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
+from scipy import optimize
 
-from statsx._typing import Array, Numbers
+from statsx._typing import Numbers
 from statsx.location.distributions.search_space import SearchSpace
 
 _NORMAL_QUARTILE_RANGE = 1.3489795003921634
@@ -19,24 +22,37 @@ def core_precision(space: SearchSpace, params: Any) -> Numbers:
     """
     if type(space).precision is not SearchSpace.precision:
         return space.precision(params)
+    precision = cache(partial(_from_quartiles, space))  # the rows mostly share their real parts
     rows = np.reshape(params, (-1, np.shape(params)[-1]))
-    values = [_with_complex_step(space.dist, row) for row in rows]
-    return np.reshape(values, np.shape(params)[:-1])
+    return np.reshape([_with_complex_step(precision, row) for row in rows], np.shape(params)[:-1])
 
 
-def _with_complex_step(dist: Any, params: Any) -> Any:
+def _with_complex_step(function: Callable[..., float], params: Any) -> Any:
     """A user's law takes no complex numbers, so differences give the imaginary part."""
-    value = _from_quartiles(dist, params.real)
+    value = function(*params.real)
     if not np.iscomplexobj(params):
         return value
     change = 0.0
     for i in np.flatnonzero(params.imag):
         step = _STEP * (abs(params[i].real) or 1.0) * (np.arange(len(params)) == i)
-        rise = _from_quartiles(dist, params.real + step) - _from_quartiles(dist, params.real - step)
+        rise = function(*params.real + step) - function(*params.real - step)
         change += rise / (2 * step[i]) * params[i].imag
     return complex(value, change)
 
 
-def _from_quartiles(dist: Any, params: Array) -> float:
-    low, high = dist.predictive_law(params, np.zeros(1), np.ones(1)).ppf([0.25, 0.75])
-    return float(_NORMAL_QUARTILE_RANGE / (high - low)) ** 2
+def _from_quartiles(space: SearchSpace, *params: float) -> float:
+    """NaN for parameters at which the law has no quartiles, as the search may try."""
+    law, unit = np.array(params), np.sqrt(space.variance)
+    grid = unit * np.sinh(np.linspace(-40, 40, 81))
+    below = space.dist.cdf(grid, law)
+    if not (below[0] < 0.25 and below[-1] > 0.75 and np.isfinite(below).all()):
+        return np.nan
+
+    def quartile(level: float) -> float:
+        def excess(z: float) -> float:
+            return space.dist.cdf(np.array([z]), law)[0] - level
+
+        at = int((below >= level).argmax())
+        return optimize.brentq(excess, grid[at - 1], grid[at], xtol=1e-18 * unit, disp=False)
+
+    return float(_NORMAL_QUARTILE_RANGE / np.float64(quartile(0.75) - quartile(0.25))) ** 2
