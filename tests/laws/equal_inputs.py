@@ -531,4 +531,6 @@ def the_number_of_workers_does_not_matter(case):
             "frame": getattr(run, "frame", run),
             "params": getattr(draws, "params", draws),
         }
+        if isinstance(run, Refusal) or isinstance(draws, Refusal):
+            return  # from a worker, its traceback would not show that it is ours
     yield from unequal("n_jobs", found[2], found[1], 1e-12, labels="same")

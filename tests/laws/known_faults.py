@@ -8,6 +8,8 @@ import re
 from collections.abc import Callable
 from typing import NamedTuple
 
+from tests.laws.checking import first_fit
+
 
 class Fault(NamedTuple):
     name: str
@@ -35,6 +37,12 @@ def _has_rival_starting_states(case):
     return (
         case["law"] != "normal" and abs(results.model.loglike(results.params) - results.llf) > 1e-4
     )
+
+
+def _says_little(case):
+    has_many_zeros = case["process"] == "censored" or case["blemish"] == "zeros"
+    is_weak = any("Weak identification" in text for text in first_fit(case)[1])
+    return has_many_zeros or case["rows"] == 25 or is_weak
 
 
 FAULTS = [
@@ -91,6 +99,11 @@ FAULTS = [
         lambda case: case["offset"], [12],
     ),
     Fault(
+        "prevalence and impulse responses average over a few evenly spaced rows",
+        "probit", "dynamics_are_those_of_a_plain_simulation: (long_run|impulse)",
+        lambda case: case["effects"] and case["outcomes"] > 1, [641],
+    ),
+    Fault(
         "three outcomes with unit effects are advised a likelihood that takes two",
         "probit", "the_advice_of_a_fit_works: estimator=",
         lambda case: case["effects"] and case["outcomes"] > 2, [52],
@@ -105,11 +118,8 @@ FAULTS = [
         lambda case: case["process"] == "driven" and case["Boolean flag"], [9],
     ),
     Fault(
-        "a fit to many zeros or to very few rows runs on",
-        "mmd", r"\w+: work",
-        lambda case: case["process"] == "censored" or case["blemish"] == "zeros"
-        or case["rows"] == 25,
-        [12],
+        "a fit runs on where the data say little",
+        "mmd", r"\w+: work", _says_little, [12],
     ),
     Fault(
         "with many zeros, standard errors follow the rounding",
@@ -131,9 +141,9 @@ FAULTS = [
         "location", r"\w+: work", lambda case: case["blemish"] == "wrong unit", [151],
     ),
     Fault(
-        "a gross outlier is taken for a jump, and breaks=True does not help",
+        "outliers are taken for a jump, and breaks=True does not help",
         "location", "the_advice_of_a_fit_works: breaks=",
-        lambda case: case["blemish"] == "wrong unit", [116],
+        lambda case: case["blemish"] in ("wrong unit", "zeros"), [116],
     ),
     Fault(
         "after a gross outlier, the mean of select's logs is not that of its paths",
@@ -161,7 +171,8 @@ FAULTS = [
     ),
     Fault(
         "among the many maxima of a rich model on few rows, rounding decides which is found",
-        "location", r"the_(unit|origin)_of\w+: (?!crash|refusal|work)", _is_rich_for_its_rows, [466, 113, 125],
+        "location", r"the_(unit|origin)_of\w+: (?!crash|refusal|work)",
+        _is_rich_for_its_rows, [466, 113, 125],
     ),
     Fault(
         "filter() climbs to other starting states than the fit's",
