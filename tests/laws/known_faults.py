@@ -99,8 +99,8 @@ FAULTS = [
         lambda case: case["offset"], [12],
     ),
     Fault(
-        "prevalence and impulse responses average over a few evenly spaced rows",
-        "probit", "dynamics_are_those_of_a_plain_simulation: (long_run|impulse)",
+        "prevalence averages over a few evenly spaced rows",
+        "probit", "prevalence_is_the_share_in_a_long_simulation: long_run",
         lambda case: case["effects"] and case["outcomes"] > 1, [641],
     ),
     Fault(

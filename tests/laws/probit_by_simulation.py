@@ -168,11 +168,15 @@ def dynamics_are_those_of_a_plain_simulation(case):
     yield from beyond_chance(
         "margeff of a lag", found, paths[1][0, 0] - paths[0][0, 0], _TWO_SHARES
     )
-    if max(np.abs(A).sum(axis=1).max() for A in twin.lags.values()) < 1.6:  # else it forgets slowly
+
+
+@law("probit", when=_has_plain_lags)
+def prevalence_is_the_share_in_a_long_simulation(case):
+    forgets_soon = max(np.abs(A).sum(axis=1).max() for A in case.results.A.values()) < 1.6
+    if _is_sound(case) and forgets_soon:
+        twin, found = Twin(case), case.results.long_run_prevalence()
         late = twin.path(twin.past, 20)[-1].mean(axis=0)
-        yield from beyond_chance(
-            "long_run_prevalence", results.long_run_prevalence(), late, 1.5 * _TWO_SHARES
-        )
+        yield from beyond_chance("long_run_prevalence", found, late, 1.5 * _TWO_SHARES)
 
 
 def _is_bare_chain(case):
