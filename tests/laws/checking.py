@@ -17,6 +17,10 @@ MOST_WORK_OF_A_FIT = 3e8
 MOST_WORK_OF_A_LAW = 1e9
 _PACKAGE = str(Path(statsx.__file__).parent)
 
+# The families whose results have parameters, and those of a continuous or count series.
+FITS = ("location", "mmd", "probit")
+SERIES = ("location", "select", "mmd")
+
 LAWS = {}
 
 

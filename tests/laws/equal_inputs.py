@@ -10,13 +10,12 @@ import numpy as np
 import pandas as pd
 
 import statsx as sx
-from tests.laws.checking import Refusal, attempt, first_fit, law, warnings_of
+from tests.laws.checking import FITS, Refusal, attempt, first_fit, law, warnings_of
 from tests.laws.comparing import Reading, difference, differences, own_outputs, read, unequal
 from tests.laws.generator import frames, mmd
 from tests.laws.generator.case import STEPS, ArrayCase
 from tests.laws.outputs import MIXED, rescaled
 
-FITS = ("location", "mmd", "probit")
 SEARCH = 2e-3
 """Two searches on data that are equal but for rounding stop this near each other."""
 

@@ -5,11 +5,10 @@ import pandas as pd
 from scipy import stats
 
 import statsx as sx
-from tests.laws.checking import Refusal, attempt, law
+from tests.laws.checking import FITS, Refusal, attempt, law
 from tests.laws.comparing import beyond_chance, unequal
 from tests.laws.generator.case import CLASSES
 
-FITS = ("location", "mmd", "probit")
 LIKELIHOODS = ("location", "probit")
 
 

@@ -4,12 +4,9 @@ import numpy as np
 import pandas as pd
 
 import statsx as sx
-from tests.laws.checking import Failure, Refusal, attempt, first_fit, law
+from tests.laws.checking import FITS, SERIES, Failure, Refusal, attempt, first_fit, law
 from tests.laws.comparing import own_outputs
 from tests.laws.generator.case import STEPS
-
-SERIES = ("location", "select", "mmd")
-FITS = ("location", "mmd", "probit")
 
 
 @law(needs_fit=False)

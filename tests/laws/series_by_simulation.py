@@ -5,12 +5,11 @@ import pandas as pd
 from scipy import special, stats
 
 import statsx as sx
-from tests.laws.checking import Refusal, attempt, first_fit, law, warnings_of
+from tests.laws.checking import SERIES, Refusal, attempt, first_fit, law, warnings_of
 from tests.laws.comparing import beyond_chance, unequal
 from tests.laws.generator import frames
 from tests.laws.generator.location import RESPONSES
 
-SERIES = ("location", "select", "mmd")
 STEPS, PATHS = 6, 20_000
 LEVELS = np.array([0.02, 0.2, 0.5, 0.9])
 

@@ -43,7 +43,8 @@ def simulation(sample: Sample, data: Any, groups: Any = None, time: Any = None) 
         table = read_new_table(sample, data, None, groups, time, responses_needed=False)
     else:
         blank = np.full((len(data), len(specification.responses)), np.nan)
-        table = read_new_table(sample, blank, data if np.size(data) else None, groups, time)
+        exog = data if np.size(data) else None
+        table = read_new_table(sample, blank, exog, groups, time, responses_needed=False)
     lags = {lag for factor in specification.factors for _, lag in walk(factor.node) if lag}
     is_target = np.ones(len(table), bool)
     for lag in lags:

@@ -43,13 +43,15 @@ def _placed(frame: pd.DataFrame, sample: Sample) -> pd.DataFrame:
     """Future rows in order and with their groups, as far as their index tells those."""
     table, timeline = sample.table, sample.table.timeline
     labels, name = timeline.group_labels, timeline.group_name
-    groups = None if labels is None or has_column(frame, name) else labels[timeline.groups]
+    if labels is not None and has_column(frame, name):
+        labels = None  # none has to be found
     if _has_own_labels(frame) and table.index.is_unique and (is_open := open_rows(sample)).any():
         rows = table.index.get_indexer(frame.index)
         if (rows >= 0).all() and is_open[rows].all():
-            frame = frame if groups is None else frame.assign(**{str(name): groups[rows]})
+            if labels is not None:
+                frame = frame.assign(**{str(name): labels[timeline.groups[rows]]})
             return frame.iloc[np.argsort(rows)]
-    if labels is None or groups is None:
+    if labels is None:
         return frame
     if frame.index.nlevels > 1 and (first := frame.index.get_level_values(0)).isin(labels).all():
         return frame.assign(**{str(name): first})
